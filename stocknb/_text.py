@@ -1,0 +1,59 @@
+"""Numbers and lists as they read in a sentence."""
+
+import math
+from collections.abc import Iterable
+
+
+def runs(values: Iterable[int]) -> str:
+    """Whole numbers with consecutive ones joined: `1978-1979, 1984`."""
+    spans: list[list[int]] = []
+    for value in sorted({int(v) for v in values}):
+        if spans and value == spans[-1][1] + 1:
+            spans[-1][1] = value
+        else:
+            spans.append([value, value])
+    return ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in spans)
+
+
+def labelled(noun: str, values: Iterable[int]) -> str:
+    """`age 3` or `ages 3-5`."""
+    distinct = set(values)
+    return f"{noun}{'' if len(distinct) == 1 else 's'} {runs(distinct)}"
+
+
+def cells(pairs: Iterable[tuple[int, int | str]], most: int = 8) -> str:
+    """(year, age) pairs by age: `age 1 in 1969, 1971; age 8 in 1975`."""
+    by_age: dict[int | str, list[int]] = {}
+    for year, age in pairs:
+        by_age.setdefault(age, []).append(year)
+    ages = sorted(by_age, key=lambda age: (isinstance(age, str), age))
+    parts = [
+        runs(by_age[age]) if isinstance(age, str) else f"age {age} in {runs(by_age[age])}"
+        for age in ages
+    ]
+    if len(parts) > most:
+        parts[most:] = [f"and {count(len(parts) - most, 'more age')}"]
+    return "; ".join(parts)
+
+
+def count(n: int, noun: str, plural: str | None = None) -> str:
+    """`1 cell`, `2 cells`."""
+    return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
+
+
+def join(items: Iterable[object], last: str = "and") -> str:
+    """`a, b and c`."""
+    words = [str(item) for item in items]
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A value to `digits` significant figures, keeping every digit before the point."""
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞" if value > 0 else "-∞"
+    if value == 0:
+        return "0"
+    power = math.floor(math.log10(abs(float(f"{value:.{digits - 1}e}"))))
+    if not -5 < power < 12:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(digits - 1 - power, 0)}f}"

@@ -1,0 +1,39 @@
+"""What stocknb raises and warns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in the input. `table`, `year` and `age` let a reader add the file and line."""
+
+    place: str
+    cause: str
+    remedy: str
+    table: str | None = None
+    year: int | None = None
+    age: int | str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause} {self.remedy}"
+
+
+class InputError(ValueError):
+    """Data or settings that cannot be used. The message gives the place, cause and remedy."""
+
+    def __init__(self, message: str, problems: Iterable[Problem] = ()) -> None:
+        super().__init__(message)
+        self.problems = tuple(problems)
+
+    @classmethod
+    def listing(cls, problems: Iterable[Problem]) -> "InputError":
+        """One error that reports every problem."""
+        found = tuple(problems)
+        if len(found) == 1:
+            return cls(str(found[0]), found)
+        return cls("\n".join([f"{len(found)} problems:", *(f"- {p}" for p in found)]), found)
+
+
+class ResultWarning(UserWarning):
+    """A result was returned, but it failed or rests on something that the user must know."""

@@ -1,0 +1,6 @@
+"""A stock's data: labelled, validated once, immutable."""
+
+from stocknb.stock.stock import Stock
+from stocknb.stock.survey import Survey
+
+__all__ = ["Stock", "Survey"]
