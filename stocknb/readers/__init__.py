@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-import pandas as pd
-
 from stocknb._bundle import bundled
 from stocknb.readers.plain import read_folder
+from stocknb.readers.records import read_records, write_csv
 from stocknb.stock import Stock
+
+__all__ = ["EXAMPLES", "example", "read_records", "read_stock", "write_csv"]
 
 EXAMPLES = ("cod_3ps", "gb_haddock", "northern_cod", "ds6")
 
@@ -17,7 +18,3 @@ def read_stock(path: str | Path) -> Stock:
 
 def example(name: str) -> Stock:
     return read_stock(bundled("data", name))
-
-
-def read_records(path: str | Path) -> pd.DataFrame:
-    return pd.read_csv(path)

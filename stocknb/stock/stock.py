@@ -2,7 +2,7 @@
 
 import copy
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -12,6 +12,7 @@ import pandas as pd
 from stocknb._limits import MAX_AGES, MAX_SURVEYS, MAX_YEARS
 from stocknb._text import join, runs
 from stocknb.errors import InputError, Problem
+from stocknb.stock import display, plausibility, reshape
 from stocknb.stock.survey import Survey
 from stocknb.stock.tables import ALL, Table, from_frame, spread
 
@@ -169,14 +170,41 @@ class Stock:
                 digest.update(" ".join(f"{v:.12g}" for v in table.values.flat).encode())
         return digest.hexdigest()
 
-    @property
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What looks implausible in the data."""
-        return ()
+        return plausibility.doubts(self)
+
+    def describe(self) -> pd.DataFrame:
+        """What the stock holds, as columns `item` and `value`. See also `notes` and `warnings`."""
+        return pd.DataFrame(display.rows(self), columns=["item", "value"])
+
+    def subset(
+        self,
+        *,
+        years: Sequence[int | None] | None = None,
+        ages: Sequence[int | None] | None = None,
+        surveys: Iterable[str] | None = None,
+    ) -> "Stock":
+        """A copy with catch, biology and surveys cut to (first, last) years and ages, inclusive.
+
+        Either end may be None. `surveys` names those to keep. Fish at the ages cut off are left
+        out; `fold` keeps them.
+        """
+        return reshape.subset(self, years, ages, surveys)
+
+    def fold(self, plus_age: int) -> "Stock":
+        """A copy in which `plus_age` includes all older fish.
+
+        Numbers are summed. Weights and biology are means weighted by the catch (discard weights
+        by the discards; without a catch, by the surveys). A survey that does not count all the
+        older fish loses its ages from `plus_age` up. `notes` says what was done.
+        """
+        return reshape.fold(self, plus_age)
 
     def replace(self, **changes: Any) -> "Stock":
         """A copy with some of the constructor's arguments changed."""
-        kept = {key: getattr(self, key) for key in (*TABLES, "landings", *DETAILS)}
+        kept: dict[str, Any] = self._tables | {key: getattr(self, key) for key in DETAILS}
         return Stock(**kept | changes)
 
     def with_survey(self, name: str, survey: Survey) -> "Stock":
@@ -189,6 +217,12 @@ class Stock:
         """A table on a model's grid, NaN where it has no value; None if it was not given."""
         table = self._tables.get(name)
         return None if table is None else table.on(years, ages)
+
+    def __repr__(self) -> str:
+        return display.text(self)
+
+    def _repr_html_(self) -> str:
+        return display.html(self)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A Stock cannot be changed. Use stock.replace({name}=...).")

@@ -37,6 +37,23 @@ class Table:
         out[rows, columns] = self.values[my_rows, my_columns]
         return out
 
+    def cut(self, years: range, ages: range) -> "Table | None":
+        """The part inside the given years and ages; None if there is none."""
+        kept_years = shared(self.years, years)
+        kept_ages = None if self.ages is None else shared(self.ages, ages)
+        if not kept_years or kept_ages == range(0):
+            return None
+        return Table(kept_years, kept_ages, self.on(kept_years, kept_ages))
+
+    def where(self, mask: np.ndarray) -> list[tuple[int, int | str]]:
+        """The (year, age) of each marked cell."""
+        ages: Sequence[int | str] = self.ages or [ALL]
+        return [(self.years[i], ages[j]) for i, j in np.argwhere(mask).tolist()]
+
+
+def shared(one: range, other: range) -> range:
+    return range(max(one.start, other.start), min(one.stop, other.stop))
+
 
 def frame(values: np.ndarray, years: Sequence[int], ages: Sequence[Any]) -> pd.DataFrame:
     """Label a copy of an array with its years and ages."""
@@ -56,6 +73,10 @@ def from_frame(
     def reject(cause: str, remedy: str) -> None:
         problems.append(Problem(name, cause, remedy, name))
 
+    if isinstance(given, Table):
+        if (given.ages is not None) == by_age:
+            return given
+        given = given.frame()
     if not by_age and isinstance(given, Mapping | pd.Series):
         given = pd.Series(given).to_frame(ALL)
     if not isinstance(given, pd.DataFrame) or given.empty:
@@ -93,7 +114,7 @@ def spread(
     name: str, given: Any, years: range, ages: range, problems: list[Problem]
 ) -> Table | None:
     """A table from a DataFrame, or from one number or one value per age for all years."""
-    if isinstance(given, pd.DataFrame):
+    if isinstance(given, pd.DataFrame | Table):
         return from_frame(name, given, problems)
     if isinstance(given, Mapping | pd.Series):
         row = dict(given.items())

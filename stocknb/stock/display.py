@@ -1,0 +1,123 @@
+"""What a stock holds, in words: one list of rows behind its table, text and HTML."""
+
+import textwrap
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stocknb._text import cells, count, join, labelled, runs
+from stocknb.stock.survey import Survey
+from stocknb.stock.tables import Table
+
+if TYPE_CHECKING:
+    from stocknb.stock.stock import Stock
+
+LABELS = {
+    "m": "Natural mortality",
+    "f_before_spawning": "F before spawning",
+    "m_before_spawning": "M before spawning",
+}
+KINDS = {"numbers": "numbers at age", "biomass": "biomass index", "ssb": "SSB index"}
+WIDTH = 100
+
+
+def rows(stock: "Stock") -> list[tuple[str, str]]:
+    plus = "+ (the last is a plus group)" if stock.plus_group else " (no plus group)"
+    units = [f"{key} in {unit}" for key, unit in stock._units.items() if unit]
+    found = [
+        ("Stock", stock.name),
+        ("Origin", f"{stock.origin} data"),
+        ("Source", stock.source),
+        ("Years", runs(stock.years)),
+        ("Ages", runs(stock.ages) + plus),
+        ("Units", ", ".join(units) or "not stated"),
+    ]
+    for key, table in stock._tables.items():
+        found.append((LABELS.get(key, key.replace("_", " ").capitalize()), _table(table)))
+    found += [(f"Survey {name}", _survey(survey)) for name, survey in stock._surveys.items()]
+    usual = ("catch", "catch_weight", "stock_weight", "maturity", "m")
+    absent = [key for key in usual if key not in stock._tables] + ["surveys"] * (not stock._surveys)
+    found += [("Not given", join(absent)), ("Settings recorded for", join(stock._settings))]
+    return [row for row in found if row[1]]
+
+
+def text(stock: "Stock") -> str:
+    def wrapped(first: str, body: str) -> str:
+        return textwrap.fill(
+            _printable(body),
+            WIDTH,
+            initial_indent=_printable(first),
+            subsequent_indent=" " * len(first),
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+
+    found = rows(stock)
+    width = min(max(len(label) for label, _ in found), 30)
+    lines = [wrapped(f"{label:<{width}}  ", value) for label, value in found]
+    for title, sentences in _remarks(stock):
+        lines += ["", title, *(wrapped("- ", sentence) for sentence in sentences)]
+    return "\n".join(lines)
+
+
+def html(stock: "Stock") -> str:
+    left = 'style="text-align:left;vertical-align:top"'
+    body = "".join(
+        f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>"
+        for label, value in rows(stock)
+    )
+    remarks = "".join(
+        f"<p><b>{title}</b></p><ul>{''.join(f'<li>{escape(s)}</li>' for s in sentences)}</ul>"
+        for title, sentences in _remarks(stock)
+    )
+    # These classes keep MathJax from reading dollar signs in a name as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore"><table>{body}</table>{remarks}</div>'
+
+
+def _printable(words: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in words)
+
+
+def _remarks(stock: "Stock") -> list[tuple[str, tuple[str, ...]]]:
+    return [part for part in (("Warnings", stock.warnings), ("Notes", stock.notes)) if part[1]]
+
+
+def _table(table: Table, plus: bool = False) -> str:
+    extent = runs(table.years)
+    if table.ages is not None:
+        extent += f", {labelled('age', table.ages)}{'+' * plus}"
+    values = table.values
+    if values.size > 1 and (values == values[0, 0]).all():
+        return f"{values[0, 0]:g} throughout {extent}"
+    if len(values) > 1 and (values == values[0]).all():
+        return f"{extent}; the same every year"
+    missing = np.isnan(values)
+    if not missing.any():
+        return extent
+    whole = missing.all(axis=1)
+    parts = [runs(np.array(table.years)[whole]), cells(table.where(missing & ~whole[:, None]), 4)]
+    where = "; ".join(part for part in parts if part)
+    return f"{extent}; {count(int(missing.sum()), 'cell')} missing ({where})"
+
+
+def _survey(survey: Survey) -> str:
+    kind = KINDS[survey.kind] + (f" ({survey.units})" if survey.units else "")
+    if survey.biomass_ages:
+        kind += f" of {labelled('age', range(survey.biomass_ages[0], survey.biomass_ages[1] + 1))}"
+    parts = [f"{kind}, {_table(survey._index, survey.plus_group)}"]
+    if zeros := int((survey._index.values == 0).sum()):
+        parts.append(count(zeros, "zero"))
+    timing = survey._timing[np.isfinite(survey._timing)]
+    if timing.size:
+        parts.append("timing " + " to ".join(dict.fromkeys(f"{t:.3g}" for t in _ends(timing))))
+    if survey._weights is not None:
+        unused = int((survey._weights.values == 0).sum())
+        parts.append("cell weights" + f" ({unused:,} of them zero)" * (unused > 0))
+    if survey._offset is not None:
+        parts.append("offsets")
+    return "; ".join(parts)
+
+
+def _ends(values: np.ndarray) -> tuple[float, float]:
+    return values.min(), values.max()

@@ -1,0 +1,154 @@
+"""What is valid in a stock's data, yet unlikely to be true."""
+
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stocknb._text import cells, number, runs
+
+if TYPE_CHECKING:
+    from stocknb.stock.stock import Stock
+
+PROPORTIONS = ("maturity", "f_before_spawning", "m_before_spawning")
+WEIGHTS = ("catch_weight", "discard_weight", "stock_weight", "spawning_weight")
+HIGHEST_M = 5
+WEIGHT_SLIP = 200
+LANDINGS_RATIO = 1.25
+WITH_DISCARDS = 3  # in some years a catch may hold discards that have no table of their own
+NUMBERS = {"fish": 1.0, "thousands": 1e3, "millions": 1e6}
+KILOGRAMS = {"g": 1e-3, "kg": 1.0, "t": 1e3, "tonnes": 1e3, "kt": 1e6}
+NOT_NUMBERS = {
+    "holds biomass": re.compile(r"biomass|(?<![a-z])(ssb|kg|tonnes)(?![a-z])", re.I),
+    "is transformed": re.compile(r"sqrt|transf|square.root|(?<![a-z])(log|ln)(?![a-z])", re.I),
+}
+
+
+def doubts(stock: "Stock") -> tuple[str, ...]:
+    checks = (_ranges, _weights, _landings, _plus_group, _surveys)
+    with np.errstate(all="ignore"):
+        return tuple(sentence for check in checks for sentence in check(stock))
+
+
+def _ranges(stock: "Stock") -> Iterator[str]:
+    for key in (*PROPORTIONS, "m"):
+        most = HIGHEST_M if key == "m" else 1
+        table = stock._tables.get(key)
+        if table is not None and (high := table.values > most + 1e-9).any():
+            remedy = "Give a rate per year." if key == "m" else "Give proportions, not percentages."
+            yield f"{key} is above {most} at {cells(table.where(high), 4)}. {remedy}"
+    catch, discards = stock._tables.get("catch"), stock._array("discards", stock.years, stock.ages)
+    if catch is not None and discards is not None:
+        high = discards > catch.values * 1.001
+        if high.any():
+            yield (
+                f"discards exceed the catch at {cells(catch.where(high), 4)}. "
+                "The catch must be landings plus discards."
+            )
+
+
+def _weights(stock: "Stock") -> Iterator[str]:
+    typical = {}
+    for key in WEIGHTS:
+        weight = stock._array(key, stock.years, stock.ages)
+        if weight is None:
+            continue
+        given = weight > 0
+        logs = np.log(np.where(given, weight, 1))
+        usual = logs.sum(axis=0) / given.sum(axis=0)
+        typical[key] = usual
+        if (odd := given & (np.abs(logs - usual) > np.log(WEIGHT_SLIP))).any():
+            yield (
+                f"{key} is over {WEIGHT_SLIP} times larger or smaller than usual at "
+                f"{_cells(stock, odd)}. Check its units."
+            )
+        fish = "discards" if key == "discard_weight" else "catch"
+        caught = stock._array(fish, stock.years, stock.ages)
+        if caught is None:
+            continue
+        empty = (weight == 0) & (caught > 0)
+        if key in WEIGHTS[2:]:
+            maturity = stock._array("maturity", stock.years, stock.ages)
+            empty &= True if maturity is None else maturity > 0
+        if empty.any():
+            yield (
+                f"{key} is zero at {_cells(stock, empty)}, where fish were caught, so they add "
+                "nothing to totals by weight. Fill in those weights."
+            )
+    if "catch_weight" in typical and "stock_weight" in typical:
+        gap = np.abs(typical["catch_weight"] - typical["stock_weight"])
+        gap = gap[np.isfinite(gap)]
+        if gap.size and gap.min() > np.log(WEIGHT_SLIP):
+            yield (
+                f"catch_weight and stock_weight differ about {number(np.exp(gap.mean()), 2)}-fold. "
+                "Give both in the same unit."
+            )
+
+
+def _landings(stock: "Stock") -> Iterator[str]:
+    def tonnage(fish: str, weight: str) -> np.ndarray | None:
+        n, w = (stock._array(key, stock.years, stock.ages) for key in (fish, weight))
+        return None if n is None or w is None else np.where(n == 0, 0, n * w).sum(axis=1)
+
+    landings, landed = stock._tables.get("landings"), tonnage("catch", "catch_weight")
+    if landings is None or landed is None:
+        return
+    if "discards" in stock._tables:
+        discarded = tonnage("discards", "discard_weight")
+        if discarded is None:
+            return
+        landed = landed - np.nan_to_num(discarded)
+    ratio = landed / landings.on(stock.years, None)[:, 0]
+    known = np.isfinite(ratio) & (ratio > 0)
+    if not known.any():
+        return
+    numbers, weight, biomass = (stock._units[key] for key in ("numbers", "weight", "biomass"))
+    if numbers in NUMBERS and weight in KILOGRAMS and biomass in KILOGRAMS:
+        ratio = ratio * NUMBERS[numbers] * KILOGRAMS[weight] / KILOGRAMS[biomass]
+    else:
+        ratio = ratio / 1000 ** np.round(np.median(np.log10(ratio[known])) / 3)
+    far = known & (np.abs(np.log(ratio)) > np.log(LANDINGS_RATIO))
+    if "discards" not in stock._tables and np.median(ratio[known]) < LANDINGS_RATIO:
+        far &= (ratio < 1) | (ratio > WITH_DISCARDS)
+    if far.any():
+        worst = np.argmax(np.where(far, np.abs(np.log(ratio)), 0))
+        yield (
+            f"Landed numbers times weights are far from the landings in "
+            f"{runs(np.array(stock.years)[far])} ({number(ratio[worst])} times the landings in "
+            f"{stock.years[worst]}). Check the three tables and their units."
+        )
+
+
+def _plus_group(stock: "Stock") -> Iterator[str]:
+    tables = {f"survey {n}": s._index for n, s in stock._surveys.items() if not s.plus_group}
+    if "catch" in stock._tables and not stock.plus_group:
+        tables = {"the catch": stock._tables["catch"], **tables}
+    for name, table in tables.items():
+        if table.ages is None or len(table.ages) < 4:
+            continue
+        both = table.values[(table.values[:, -3:] > 0).all(axis=1), -3:]
+        # Numbers that fall with age and then rise again at the last.
+        rises, falls = both[:, 2] > both[:, 1], both[:, 1] < both[:, 0]
+        if len(both) >= 5 and rises.mean() > 0.6 and falls.mean() > 0.6:
+            yield (
+                f"In {name}, age {table.ages[-1]} outnumbers age {table.ages[-2]} in "
+                f"{rises.sum()} of {len(both)} years, like a plus group. If it is one, declare it "
+                "with plus_group."
+            )
+
+
+def _surveys(stock: "Stock") -> Iterator[str]:
+    for name, survey in stock._surveys.items():
+        if not (survey._index.values > 0).any():
+            yield f"Survey {name} has no value above zero. Fill it in or leave it out."
+        for what, pattern in NOT_NUMBERS.items():
+            if survey.kind == "numbers" and pattern.search(f"{name} {survey.units}"):
+                yield (
+                    f"Survey {name} is treated as proportional to numbers, but its name or unit "
+                    f"suggests that it {what}. If so, convert it or leave it out."
+                )
+
+
+def _cells(stock: "Stock", mask: np.ndarray) -> str:
+    return cells(((stock.years[i], stock.ages[j]) for i, j in np.argwhere(mask).tolist()), 4)

@@ -1,0 +1,247 @@
+"""Trimming a stock, and folding its old ages into a plus group."""
+
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stocknb._text import join, labelled, runs
+from stocknb.errors import InputError
+from stocknb.stock.survey import Survey
+from stocknb.stock.tables import Table, shared
+
+if TYPE_CHECKING:
+    from stocknb.stock.stock import Stock
+
+EVERYTHING = range(10_000)
+
+
+def subset(stock: "Stock", years: Any, ages: Any, surveys: Any) -> "Stock":
+    kept_years, kept_ages = _span("years", years, stock.years), _span("ages", ages, stock.ages)
+    names = _names(stock, surveys)
+    tables = {key: table.cut(kept_years, kept_ages) for key, table in stock._tables.items()}
+    cut = {name: _cut_survey(stock._surveys[name], kept_years, kept_ages) for name in names}
+    kept = {name: survey for name, survey in cut.items() if survey is not None}
+    if "catch" not in tables and all(survey.ages is None for survey in kept.values()):
+        raise InputError(
+            "subset: no survey by age is left, and the stock has no catch. "
+            "Keep more surveys, years or ages."
+        )
+    result = stock.replace(**tables, surveys=kept)
+
+    notes = []
+    if years is not None or ages is not None:
+        parts = [labelled("year", result.years)] * (years is not None)
+        parts += [labelled("age", result.ages)] * (ages is not None)
+        notes.append(f"Trimmed to {join(parts)}.")
+    if unwanted := [name for name in stock._surveys if name not in names]:
+        notes.append(f"Surveys left out by choice: {join(unwanted)}.")
+    if emptied := [name for name, part in (*tables.items(), *cut.items()) if part is None]:
+        notes.append(f"Nothing of {join(emptied)} lies in the years and ages kept.")
+    lost_plus = stock.plus_group and result.ages[-1] < stock.ages[-1]
+    if lost_plus:
+        notes.append(
+            f"The plus group ({stock.ages[-1]}+) was cut off, so age {result.ages[-1]} is a true "
+            "age and older fish are left out. To keep them, fold the stock instead."
+        )
+    if opened := [n for n, s in kept.items() if stock._surveys[n].plus_group > s.plus_group]:
+        notes.append(f"The plus group of {join(opened)} was cut off.")
+    totals = ["landings"] * ("landings" in result._tables)
+    totals += [name for name, survey in kept.items() if survey.ages is None]
+    if totals and result.ages != stock.ages:
+        notes.append(f"The totals in {join(totals)} still include the ages that were cut off.")
+    return result.replace(
+        plus_group=stock.plus_group and not lost_plus, notes=[*stock.notes, *notes]
+    )
+
+
+def fold(stock: "Stock", plus_age: Any) -> "Stock":
+    if not _whole(plus_age) or plus_age not in stock.ages[1:]:
+        raise InputError(
+            f"plus_age: {plus_age!r} cannot be the plus group of a stock with ages "
+            f"{runs(stock.ages)}. Give one of its ages, above the first."
+        )
+    age = int(plus_age)
+    old = range(age, stock.ages.stop)
+    notes = [f"Folded {labelled('age', old)} into the plus group {age}+."]
+    if not stock.plus_group:
+        notes.append(f"The data had no plus group, so {age}+ lacks any fish older than {old[-1]}.")
+
+    tables: dict[str, Table | None] = {}
+    averaged = []
+    for key, table in stock._tables.items():
+        if table.ages is None or table.ages[-1] < age:
+            continue
+        values = table.on(table.years, old)
+        if key in ("catch", "discards"):
+            last = values.sum(axis=1)
+            notes += _gaps(key, table.years, values)
+        else:
+            last = _mean(values, _numbers(stock, key, table.years, old), "weight" in key)
+            averaged.append(key)
+        tables[key] = _ending_with(table, age, last)
+    if averaged and len(old) > 1:
+        basis = "catch" if "catch" in stock._tables else "survey"
+        by_discards = " (discard_weight by discards)" * ("discard_weight" in averaged)
+        notes.append(
+            f"In {age}+, the values of {join(averaged)} are means weighted by {basis} numbers"
+            f"{by_discards}, skipping missing values and zero weights. Years without such "
+            "numbers use the average age composition."
+        )
+
+    folded = {n: _fold_survey(stock, n, s, age, notes) for n, s in stock._surveys.items()}
+    surveys = {name: survey for name, survey in folded.items() if survey is not None}
+    if "catch" not in stock._tables and not any(age in (s.ages or ()) for s in surveys.values()):
+        raise InputError(
+            f"plus_age: no survey covers every age from {age} up, and there is no catch. "
+            "Trim the ages instead of folding them."
+        )
+    return stock.replace(**tables, surveys=surveys, plus_group=True, notes=[*stock.notes, *notes])
+
+
+def _whole(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def _span(noun: str, given: Any, present: range) -> range:
+    if given is None:
+        return EVERYTHING
+    if isinstance(given, range) and given and given.step == 1:
+        given = given[0], given[-1]
+    pair = isinstance(given, list | tuple) and len(given) == 2
+    if not pair or not all(end is None or _whole(end) for end in given):
+        raise InputError(
+            f"{noun}: {given!r} is not a first and a last value. Give two whole numbers, such as "
+            f"[{present[0]}, {present[-1]}]; either may be None."
+        )
+    first, last = given
+    span = range(first or 0, EVERYTHING.stop if last is None else last + 1)
+    if not shared(span, present):
+        raise InputError(
+            f"{noun}: {given!r} keeps none of the stock's {noun}, {runs(present)}. "
+            "Give the first and the last to keep, in that order."
+        )
+    return span
+
+
+def _names(stock: "Stock", given: Any) -> list[str]:
+    if given is None:
+        return list(stock._surveys)
+    wanted = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    if unknown := [repr(name) for name in wanted if name not in list(stock._surveys)]:
+        known = join(map(repr, stock._surveys))
+        remedy = f"Choose from {known}." if known else "It has no surveys."
+        raise InputError(f"surveys: the stock has no {join(unknown, 'or')}. {remedy}")
+    return [name for name in stock._surveys if name in wanted]
+
+
+def _cut_survey(survey: Survey, years: range, ages: range) -> Survey | None:
+    index = survey._index.cut(years, ages)
+    if index is None:
+        return None
+    if (index.years, index.ages) == (survey.years, survey.ages):
+        return survey
+    return survey.replace(
+        index=index,
+        weights=survey._weights and survey._weights.cut(years, ages),
+        offset=survey._offset and survey._offset.cut(years, ages),
+        plus_group=survey.plus_group and (survey.ages is None or survey.ages[-1] in ages),
+    )
+
+
+def _ending_with(table: Table, age: int, last: np.ndarray) -> Table:
+    assert table.ages is not None
+    ages = range(min(table.ages.start, age), age + 1)
+    values = table.on(table.years, ages)
+    values[:, -1] = last
+    return Table(table.years, ages, values)
+
+
+def _gaps(name: str, years: range, values: np.ndarray) -> list[str]:
+    missing = np.isnan(values)
+    partial = np.array(years)[missing.any(axis=1) & ~missing.all(axis=1)]
+    if not partial.size:
+        return []
+    return [f"The plus group of {name} is missing in {runs(partial)}, as some of its ages are."]
+
+
+def _numbers(stock: "Stock", key: str, years: range, old: range) -> np.ndarray:
+    """The numbers behind a mean. Catch stands in for abundance, as F is alike at old ages."""
+    basis = "discards" if key == "discard_weight" and "discards" in stock._tables else "catch"
+    if basis in stock._tables:
+        sources = [stock._tables[basis]]
+    else:
+        sources = [s._index for s in stock._surveys.values() if _covers(stock, s, old[0])]
+
+    def composition(rows: range) -> np.ndarray:
+        shares = np.zeros((len(rows), len(old)))
+        for source in sources:
+            numbers = np.nan_to_num(source.on(rows, old))
+            total = numbers.sum(axis=1, keepdims=True)
+            shares += numbers / np.where(total > 0, total, 1)
+        return shares
+
+    shares, usual = composition(years), composition(stock.years).sum(axis=0)
+    shares[~shares.any(axis=1)] = usual
+    return shares
+
+
+def _mean(values: np.ndarray, numbers: np.ndarray, skip_zeros: bool) -> np.ndarray:
+    """Row means; the youngest age's value where no age has both numbers and a value."""
+    usable = values > 0 if skip_zeros else np.isfinite(values)
+    numbers = np.where(usable, numbers, 0)
+    total = numbers.sum(axis=1)
+    first = np.nan_to_num(values[:, :1])
+    # Averaging differences keeps a constant, such as a maturity of 1, exact.
+    change = (np.nan_to_num(values - first) * numbers).sum(axis=1) / np.where(total > 0, total, 1)
+    return np.where(total > 0, np.maximum(first[:, 0] + change, 0), values[:, 0])
+
+
+def _covers(stock: "Stock", survey: Survey, age: int) -> bool:
+    """Whether the survey counts every fish of the stock from this age up."""
+    if survey.ages is None or age not in survey.ages:
+        return False
+    return survey.plus_group or survey.ages[-1] >= stock.ages[-1] + stock.plus_group
+
+
+def _fold_survey(
+    stock: "Stock", name: str, survey: Survey, age: int, notes: list[str]
+) -> Survey | None:
+    if survey.ages is None:
+        first, last = survey.biomass_ages or (0, 0)
+        if last < age:
+            return survey
+        if first > age or last < stock.ages[-1]:
+            notes.append(f"Survey {name} covers only part of {age}+, so it was left out.")
+            return None
+        return survey.replace(biomass_ages=(first, age))
+    if survey.ages[-1] < age:
+        return survey
+    old = range(age, survey.ages.stop)
+    if not _covers(stock, survey, age):
+        notes.append(
+            f"Survey {name} covers only part of {age}+, so it lost "
+            f"{labelled('age', shared(old, survey.ages))}."
+        )
+        return _cut_survey(survey, EVERYTHING, range(age))
+
+    years = survey.years
+    index = survey._index.on(years, old)
+    total = index.sum(axis=1)
+    changes = {"index": _ending_with(survey._index, age, total)}
+    notes += _gaps(f"survey {name}", years, index)
+    if survey._weights is not None:
+        weights = np.nan_to_num(survey._weights.on(years, survey.ages), nan=1)
+        least = weights[:, -len(old) :].min(axis=1)
+        changes["weights"] = _ending_with(Table(years, survey.ages, weights), age, least)
+        if np.ptp(weights[:, -len(old) :], axis=1).any():
+            notes.append(f"In survey {name}, {age}+ takes the lowest weight among its ages.")
+    if survey._offset is not None:
+        offset = np.nan_to_num(survey._offset.on(years, survey.ages))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            joint = np.log(total / (index * np.exp(-offset[:, -len(old) :])).sum(axis=1))
+        joint = np.where(np.isfinite(joint), joint, offset[:, -len(old)])
+        changes["offset"] = _ending_with(Table(years, survey.ages, offset), age, joint)
+    if len(old) > 1:
+        notes.append(f"In survey {name}, {age}+ is the sum of ages {runs(old)}.")
+    return survey.replace(**changes, plus_group=True)
