@@ -31,12 +31,15 @@ class Reading:
 
     encoding: str | None = None
     decimal: str | None = None
+    plus_group: bool | None = None
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             refuse("decimal", f"it is {self.decimal!r}.", 'Use "." or ",".')
+        if self.plus_group is not None and not isinstance(self.plus_group, bool):
+            refuse("plus_group", f"it is {self.plus_group!r}.", "Use True or False.")
         try:
             "".encode(self.encoding or "utf-8")
         except (LookupError, TypeError):

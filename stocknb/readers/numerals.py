@@ -9,6 +9,7 @@ from stocknb.readers.files import Reading, quoted, refuse
 Cell = str | float
 MISSING = frozenset(["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "-", "–", "—", "."])
 SPACES = " \u00a0\u202f\u2009'’"
+FORTRAN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?", re.ASCII | re.I)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -81,3 +82,11 @@ def decimal_mark(
         "Save the file without thousands separators, or add a 0 to this number if it is a "
         'decimal. In Python you can pass decimal="." or decimal=",".',
     )
+
+
+def fortran(word: str) -> float | None:
+    """A finite number as programs write it, with E or D before the exponent; None if not."""
+    if not FORTRAN.fullmatch(word):
+        return None
+    value = float(word.lower().replace("d", "e"))
+    return value if math.isfinite(value) else None

@@ -4,6 +4,7 @@ import copy
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -201,6 +202,17 @@ class Stock:
         older fish loses its ages from `plus_age` up. `notes` says what was done.
         """
         return reshape.fold(self, plus_age)
+
+    def write(self, path: str | Path, *, format: str | None = None) -> Path:
+        """Write the stock where `read_stock` can read it back. Nothing is ever overwritten.
+
+        format: "plain", a folder of CSV tables that keeps everything; "xlsx", the same as one
+        workbook; or "lowestoft", a folder for FLR and SAM, with a warning of what it cannot hold.
+        The default is "xlsx" for a path with that ending, and otherwise "plain".
+        """
+        from stocknb.readers.writing import write_stock  # the readers import this module
+
+        return write_stock(self, path, format)
 
     def replace(self, **changes: Any) -> "Stock":
         """A copy with some of the constructor's arguments changed."""

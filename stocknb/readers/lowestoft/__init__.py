@@ -1,0 +1,1 @@
+"""The Lowestoft (CEFAS VPA suite) format, as SAM and FLR use it."""
