@@ -26,14 +26,14 @@ def cells(pairs: Iterable[tuple[int, int | str]], most: int = 8) -> str:
     by_age: dict[int | str, list[int]] = {}
     for year, age in pairs:
         by_age.setdefault(age, []).append(year)
-    ages = sorted(by_age, key=lambda age: (isinstance(age, str), age))
-    parts = [
-        runs(by_age[age]) if isinstance(age, str) else f"age {age} in {runs(by_age[age])}"
-        for age in ages
-    ]
+    by_years: dict[str, list[int]] = {}
+    for age in sorted(age for age in by_age if not isinstance(age, str)):
+        by_years.setdefault(runs(by_age[age]), []).append(age)
+    parts = [f"{labelled('age', ages)} in {years}" for years, ages in by_years.items()]
     if len(parts) > most:
-        parts[most:] = [f"and {count(len(parts) - most, 'more age')}"]
-    return "; ".join(parts)
+        more = sum(map(len, list(by_years.values())[most:]))
+        parts[most:] = [f"and {count(more, 'more age')}"]
+    return "; ".join(parts + [runs(years) for age, years in by_age.items() if isinstance(age, str)])
 
 
 def count(n: int, noun: str, plural: str | None = None) -> str:

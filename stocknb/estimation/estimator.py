@@ -1,0 +1,171 @@
+"""One estimator for every survey-based model: penalised generalised least squares.
+
+It minimises e′Σ⁻¹e·σ² + n Σ λ|Dθ|², where e = log index - log q - (log N - tZ). A model supplies
+N and Z with their derivatives, and the difference matrices D.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri
+
+from stocknb.estimation.least_squares import minimise
+from stocknb.estimation.observations import Observations
+from stocknb.estimation.predictor import Predictor
+from stocknb.estimation.state import State
+from stocknb.estimation.survey_errors import Groups, SurveyErrors
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """A model, as the estimator needs it.
+
+    curvature(state, on_n, on_z) is the Hessian of sum(on_n log N + on_z Z) in the parameters.
+    With it, standard errors come from the full Hessian; without, from JᵀJ.
+    """
+
+    state: Callable[[np.ndarray], State]
+    start: np.ndarray
+    bounds: tuple[np.ndarray, np.ndarray]
+    curvature: Callable[[State, np.ndarray, np.ndarray], np.ndarray] | None = None
+    differences: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Point:
+    """Everything computed at one value of the parameters."""
+
+    theta: np.ndarray
+    value: float
+    gradient: np.ndarray
+    normal: np.ndarray
+    state: State
+    residual: np.ndarray
+    white: np.ndarray
+    log_q: np.ndarray
+    d_log_q: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The best point for one ratio φ/σ² and one set of penalty weights."""
+
+    point: Point
+    errors: SurveyErrors
+    lambdas: Mapping[str, float]
+    penalty: np.ndarray
+    steps: int
+    converged: bool
+
+
+Divisor = Literal["n", "n - p", "n - p - q"]
+
+
+class Estimator:
+    """`scales` groups the cells that share an estimated log q; `known` is the fixed part of it."""
+
+    def __init__(
+        self,
+        data: Observations,
+        predictor: Predictor,
+        dynamics: Dynamics,
+        scales: Groups,
+        *,
+        known: np.ndarray | float = 0.0,
+        weight: np.ndarray | None = None,
+        weighted_q: bool = True,
+    ) -> None:
+        self.data, self.predictor, self.dynamics, self.scales = data, predictor, dynamics, scales
+        self.weight = data.weight if weight is None else weight
+        self.weighted_q = weighted_q
+        self.target = np.log(data.value) - data.offset - known
+        self.years = Groups.of(data.survey * 100_000 + data.year)
+        self.n, self.p = len(data), len(dynamics.start)
+        self._squares = {name: d.T @ d for name, d in dynamics.differences.items()}
+
+    def optimum(self, start: np.ndarray, ratio: float, lambdas: Mapping[str, float]) -> Optimum:
+        errors = SurveyErrors(self.weight, self.years, self.scales, ratio, self.weighted_q)
+        penalty = np.zeros((self.p, self.p))
+        for name, weight in lambdas.items():
+            penalty += self.n * weight * self._squares[name]
+
+        def hessian(point: Point) -> np.ndarray:
+            return self.hessian(point, errors)
+
+        with np.errstate(all="ignore"):
+            point, steps, converged = minimise(
+                lambda theta: self._evaluate(theta, errors, penalty),
+                start,
+                self.dynamics.bounds,
+                hessian if self.dynamics.curvature else None,
+            )
+        return Optimum(point, errors, dict(lambdas), penalty, steps, converged)
+
+    def _evaluate(self, theta: np.ndarray, errors: SurveyErrors, penalty: np.ndarray) -> Point:
+        state = self.dynamics.state(theta)
+        mean, jacobian = self.predictor(state)
+        log_q, left = errors.remove_q(np.column_stack([self.target - mean, jacobian]))
+        white = errors.whiten(left)
+        products = white.T @ white
+        pull = penalty @ theta
+        return Point(
+            theta=theta,
+            value=float(products[0, 0] + max(theta @ pull, 0)),
+            gradient=pull - products[0, 1:],
+            normal=products[1:, 1:] + penalty,
+            state=state,
+            residual=left[:, 0],
+            white=white[:, 0],
+            log_q=log_q[:, 0],
+            d_log_q=-log_q[:, 1:],
+        )
+
+    def hessian(self, point: Point, errors: SurveyErrors) -> np.ndarray:
+        """Half the Hessian of the sum of squares, or JᵀJ for a model with no curvature."""
+        if self.dynamics.curvature is None:
+            return point.normal
+        load = errors.precision(point.residual[:, None])[:, 0]
+        on_n, on_z, own = self.predictor.pull_back(point.state, load)
+        return point.normal - own - self.dynamics.curvature(point.state, on_n, on_z)
+
+    def deviance(self, optimum: Optimum) -> float:
+        """-2 log likelihood of the log indices at the best σ², penalty included."""
+        variance = max(optimum.point.value / self.n, 1e-300)
+        return float(self.n * (np.log(2 * np.pi * variance) + 1) + optimum.errors.log_det)
+
+    def restricted_size(self, optimum: Optimum) -> int:
+        """The observations left after one is spent on each parameter that no penalty reaches."""
+        smoothed = sum(len(self.dynamics.differences[k]) for k, v in optimum.lambdas.items() if v)
+        return self.n - self.scales.size - self.p + smoothed
+
+    def restricted_deviance(self, optimum: Optimum) -> float:
+        """-2 log marginal likelihood, by Laplace's approximation with the expected Hessian.
+
+        The penalties are random walks, and every other parameter has a flat prior.
+        """
+        size = self.restricted_size(optimum)
+        variance = max(optimum.point.value / size, 1e-300)
+        prior = sum(
+            len(self.dynamics.differences[name]) * np.log(self.n * weight)
+            for name, weight in optimum.lambdas.items()
+            if weight
+        )
+        volume = np.linalg.slogdet(optimum.point.normal + 1e-8 * np.eye(self.p))[1]
+        volume -= np.linalg.slogdet(optimum.errors.q_covariance())[1]
+        fit = size * (np.log(2 * np.pi * variance) + 1) + optimum.errors.log_det
+        return float(fit + volume - prior)
+
+
+def invert(hessian: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The inverse, and whether it exists. A flat direction gets an enormous variance."""
+    if not np.isfinite(hessian).all():
+        return np.full_like(hessian, np.nan), False
+    floor = 1e-13 * max(hessian.diagonal().max(), 1e-12)
+    root, failed = dpotrf(hessian)
+    if not failed and root.diagonal().min() ** 2 > floor:
+        upper = np.triu(dpotri(root)[0])
+        return upper + np.triu(upper, 1).T, True
+    values, vectors = np.linalg.eigh(hessian)
+    return vectors / np.maximum(values, floor) @ vectors.T, False

@@ -1,0 +1,257 @@
+"""Survey cells as the estimator sees them: one flat vector, ordered by survey, year and age."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stocknb._text import cells, count, runs
+from stocknb.errors import InputError, Problem
+from stocknb.estimation import settings as parse
+from stocknb.estimation.settings import Resolver
+from stocknb.stock import Stock, Survey
+from stocknb.stock.tables import ALL, from_frame
+
+TOTAL = -1
+"""The age of a cell of a biomass or SSB index."""
+
+USED, MISSING, YEARS, AGES, POOLED, WEIGHTLESS, ZERO = range(7)
+REASONS = {
+    YEARS: "outside the model's years",
+    AGES: "outside the ages fitted",
+    POOLED: "plus group does not match the model's",
+    WEIGHTLESS: "weight is zero",
+    ZERO: "zero, treated as missing",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyCells:
+    """One survey after lagging and pooling. `status` says why a cell is or is not fitted."""
+
+    name: str
+    survey: Survey
+    lag: int
+    years: np.ndarray
+    ages: np.ndarray
+    values: np.ndarray
+    timing: np.ndarray
+    weights: np.ndarray
+    offset: np.ndarray
+    status: np.ndarray
+    zero: np.ndarray
+
+    def where(self, mask: np.ndarray) -> list[tuple[int, int | str]]:
+        """The years and ages of some cells, as they stand in the survey's own table."""
+        return [
+            (
+                int(self.years[i]) - self.lag,
+                ALL if self.ages[j] == TOTAL else int(self.ages[j]) - self.lag,
+            )
+            for i, j in np.argwhere(mask)
+        ]
+
+
+@dataclass(frozen=True)
+class SurveyOptions:
+    """The settings that choose and weight survey cells, the same in every model."""
+
+    surveys: list[str]
+    weights: dict[str, Any]
+    zeros: float | str
+    timing: dict[str, float]
+    lag: list[str] = field(default_factory=list)
+    ages: Any = None
+
+    @classmethod
+    def resolve(cls, stock: Stock, resolver: Resolver) -> "SurveyOptions":
+        known = list(stock.surveys)
+        if not known:
+            raise InputError(
+                f"surveys: {stock.name} has none, and {resolver.model} needs one. "
+                "Add a survey, or use isvpa, which needs only the catch at age."
+            )
+        any_ages = parse.span(range(10_000))
+
+        def weight(value: Any) -> Any:
+            return value if isinstance(value, pd.DataFrame) else parse.real()(value)
+
+        def ages(value: Any) -> Any:
+            return (parse.by_name(known, any_ages) if isinstance(value, Mapping) else any_ages)(
+                value
+            )
+
+        options = cls(
+            resolver.get("surveys", parse.names(known), known),
+            resolver.get("weights", parse.by_name(known, weight), dict),
+            resolver.get("zeros", parse.word_or("missing", parse.real(strict=True)), "missing"),
+            resolver.get("timing", parse.by_name(known, parse.real(0, 1)), dict),
+            resolver.get("lag", parse.names(known), list) if "lag" in resolver.names else [],
+            resolver.get("survey_ages", ages),
+        )
+        if not options.surveys:
+            raise InputError(f"surveys: none is chosen. Choose at least one of {known}.")
+        return options
+
+    def read(self, stock: Stock, years: range, ages: range, plus_group: bool) -> list[SurveyCells]:
+        """Each chosen survey laid against a model's years and ages."""
+        return [
+            self._read(name, stock.surveys[name], years, ages, plus_group) for name in self.surveys
+        ]
+
+    def _read(
+        self, name: str, survey: Survey, years: range, ages: range, plus_group: bool
+    ) -> SurveyCells:
+        lag = int(name in self.lag)
+        values = survey._index.values.copy()
+        own_years = np.array(survey.years) + lag
+        own_ages = np.array([TOTAL]) if survey.ages is None else np.array(survey.ages) + lag
+        weights = _cell_values(survey, survey._weights, 1.0) * self._multiplier(name, survey)
+        status = np.zeros(values.shape, int)
+        if survey.ages is not None:
+            if plus_group and own_ages[0] <= ages[-1] < own_ages[-1]:
+                pool = values[:, own_ages >= ages[-1]]
+                total = np.where(np.isnan(pool[:, 0]), np.nan, np.nansum(pool, axis=1))
+                values[:, own_ages > ages[-1]] = np.nan
+                values[:, own_ages == ages[-1]] = total[:, None]
+            elif survey.plus_group != (plus_group and own_ages[-1] == ages[-1]):
+                status[:, -1] = POOLED
+            chosen = self.ages.get(name) if isinstance(self.ages, dict) else self.ages
+            first, last = chosen or (ages[0], ages[-1])
+            status[:, (own_ages < max(first, ages[0])) | (own_ages > min(last, ages[-1]))] = AGES
+        status[(own_years < years.start) | (own_years >= years.stop)] = YEARS
+        status[(status == USED) & (weights == 0)] = WEIGHTLESS
+        status[np.isnan(values)] = MISSING
+        zero = (status == USED) & (values == 0)
+        if self.zeros == "missing":
+            status[zero] = ZERO
+        else:
+            values[zero] = self.zeros
+        timing = np.zeros(len(own_years)) if lag else survey._timing
+        if name in self.timing:
+            timing = np.full(len(own_years), self.timing[name])
+        offset = _cell_values(survey, survey._offset, 0.0)
+        return SurveyCells(
+            name, survey, lag, own_years, own_ages, values, timing, weights, offset, status, zero
+        )
+
+    def _multiplier(self, name: str, survey: Survey) -> Any:
+        given = self.weights.get(name, 1.0)
+        if not isinstance(given, pd.DataFrame):
+            return given
+        problems: list[Problem] = []
+        table = from_frame(f"weights of {name}", given, problems, by_age=survey.ages is not None)
+        if problems:
+            raise InputError.listing(problems)
+        return _cell_values(survey, table, 1.0)
+
+
+def _cell_values(survey: Survey, table: Any, default: float) -> np.ndarray:
+    if table is None:
+        return np.full(survey._index.values.shape, default)
+    values = table.on(survey.years, survey.ages)
+    return np.where(np.isnan(values), default, values)
+
+
+class Observations:
+    """The fitted cells of all surveys. Years and ages are the model's, after any lag."""
+
+    def __init__(
+        self, surveys: list[SurveyCells], options: SurveyOptions, years: range, ages: range
+    ) -> None:
+        self.surveys, self.options = surveys, options
+        _require_overlap(surveys, years, ages)
+        parts = []
+        for k, s in enumerate(surveys):
+            i, j = np.nonzero(s.status == USED)
+            cell = (s.values[i, j], s.timing[i], s.weights[i, j], s.offset[i, j])
+            parts.append((np.full(len(i), k), s.years[i], s.ages[j], *cell))
+        columns = [np.concatenate(column) for column in zip(*parts)]
+        self.survey, self.year, self.age, self.value, self.timing, self.weight, self.offset = (
+            columns
+        )
+        if not len(self.value):
+            raise InputError(
+                "surveys: every cell has weight zero or is zero. Give a survey a positive weight."
+            )
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def labels(self) -> dict[str, Any]:
+        """The columns survey, year and age of a table with one row per cell."""
+        names = np.array([s.name for s in self.surveys], dtype=object)
+        age = self.age
+        if (age == TOTAL).any():
+            age = np.array([ALL if a == TOTAL else int(a) for a in age], dtype=object)
+        return {"survey": names[self.survey], "year": self.year, "age": age}
+
+    def excluded(self) -> pd.DataFrame:
+        rows = [
+            (s.name, year, age, reason)
+            for s in self.surveys
+            for code, reason in REASONS.items()
+            for year, age in s.where(s.status == code)
+        ]
+        return pd.DataFrame(rows, columns=["survey", "year", "age", "reason"])
+
+    def zeros(self) -> pd.DataFrame:
+        used_as = np.nan if self.options.zeros == "missing" else self.options.zeros
+        rows = [(s.name, *cell, used_as) for s in self.surveys for cell in s.where(s.zero)]
+        return pd.DataFrame(rows, columns=["survey", "year", "age", "used_as"])
+
+    def notes(self) -> list[str]:
+        zeros = self.options.zeros
+        treated = "treated as missing" if zeros == "missing" else f"replaced by {zeros:g}"
+        notes = []
+        for s in self.surveys:
+            said = []
+            if s.lag:
+                said.append("moved to 1 January of the next year, one age older")
+            if s.ages[0] != TOTAL and np.any(
+                np.isnan(s.values) & np.isfinite(s.survey._index.values)
+            ):
+                said.append("its oldest ages summed to match the plus group")
+            if s.zero.any():
+                said.append(
+                    f"{count(int(s.zero.sum()), 'zero')} {treated} ({cells(s.where(s.zero))})"
+                )
+            for code in (YEARS, AGES, POOLED, WEIGHTLESS):
+                if left := s.where(s.status == code):
+                    which = runs(y for y, _ in left) if code == YEARS else cells(left, 3)
+                    if code in (AGES, POOLED):
+                        which = "age " + runs(int(a) for _, a in left)
+                    said.append(f"{count(len(left), 'cell')} left out ({which}: {REASONS[code]})")
+            if said:
+                notes.append(f"Survey {s.name}: {'; '.join(said)}.")
+        return notes
+
+    def as_surveys(self, values: np.ndarray) -> dict[str, Survey]:
+        """The surveys with other values in the fitted cells."""
+        surveys = {}
+        for k, s in enumerate(self.surveys):
+            index = np.full(s.values.shape, np.nan)
+            index[s.status == USED] = values[self.survey == k]
+            table = s.survey.index
+            table.iloc[:, :] = np.where((s.status == USED) | (s.status == MISSING), index, table)
+            surveys[s.name] = s.survey.replace(index=table)
+        return surveys
+
+
+def _require_overlap(surveys: list[SurveyCells], years: range, ages: range) -> None:
+    problems = [
+        Problem(
+            f"Survey {s.name}",
+            f"none of its values ({runs(s.years)}"
+            f"{'' if s.ages[0] == TOTAL else ', ages ' + runs(s.ages)}) can be fitted within "
+            f"{runs(years)} and ages {runs(ages)}.",
+            "Check its years and ages, or leave it out with surveys="
+            f"{[other.name for other in surveys if other is not s]}.",
+        )
+        for s in surveys
+        if not np.isin(s.status, (USED, WEIGHTLESS, ZERO)).any()
+    ]
+    if problems:
+        raise InputError.listing(problems)

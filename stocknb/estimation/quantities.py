@@ -1,0 +1,136 @@
+"""Yearly quantities from a state, with intervals by the delta method on the log scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from stocknb.estimation.state import Biology, State
+
+_Z95 = float(ndtri(0.975))
+Ages = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Values from a model's first year on, NaN where unknown, with the slopes of their logs.
+
+    The estimate is `values - less`: F is given the interval of Z, less a known M.
+    """
+
+    values: np.ndarray
+    slopes: np.ndarray | None
+    less: np.ndarray | float = 0.0
+
+    def log_se(self, covariance: np.ndarray | None) -> np.ndarray:
+        if covariance is None or self.slopes is None:
+            return np.full(len(self.values), np.nan)
+        return np.sqrt(np.maximum((self.slopes @ covariance * self.slopes).sum(axis=1), 0))
+
+    def over(self, other: "Series", mine: slice, theirs: slice) -> "Series":
+        """Some of these values divided by some of another series'."""
+        slopes = None
+        if self.slopes is not None and other.slopes is not None:
+            slopes = self.slopes[mine] - other.slopes[theirs]
+        return Series(self.values[mine] / other.values[theirs], slopes)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The ages to sum or average, and the year that relative quantities refer to."""
+
+    mean_ages: Ages
+    biomass_ages: Ages
+    young_ages: Ages | None = None
+    reference_year: int | None = None
+
+
+def quantities(state: State, biology: Biology, wanted: Wanted) -> dict[str, Series]:
+    """Every quantity that the data allow."""
+    rows = len(state.years)
+    numbers = np.exp(state.log_n)
+
+    def columns(ages: Ages) -> slice:
+        return slice(ages[0] - state.ages.start, ages[1] - state.ages.start + 1)
+
+    def total(weight: np.ndarray, ages: slice, timing: np.ndarray | None = None) -> Series:
+        terms = numbers[:rows] * weight * (1 if timing is None else np.exp(-timing * state.z))
+        terms = np.where(numbers[:rows] == 0, 0, terms)[:, ages]
+        values, slopes = terms.sum(axis=1), None
+        if state.d_log_n is not None and state.d_z is not None:
+            share = (terms / values[:, None])[:, None]
+            slopes = (share @ state.d_log_n[:rows, ages])[:, 0]
+            if timing is not None:
+                slopes -= (share * timing[:, None, ages] @ state.d_z[:, ages])[:, 0]
+        return Series(values, slopes)
+
+    def mean(rate: np.ndarray, ages: Ages) -> Series:
+        values = rate[:, columns(ages)].mean(axis=1)
+        if state.d_z is None:
+            return Series(values, None)
+        return Series(values, state.d_z[:, columns(ages)].mean(axis=1) / values[:, None])
+
+    recruits = numbers[:, 0].copy()
+    recruits[[year - state.years.start for year in state.assumed_recruits]] = np.nan
+    found = {
+        "recruitment": Series(recruits, None if state.d_log_n is None else state.d_log_n[:, 0])
+    }
+    with np.errstate(all="ignore"):
+        found["abundance"] = total(np.ones(state.z.shape), slice(None))
+        if biology.stock_weight is not None:
+            found["biomass"] = total(biology.stock_weight, columns(wanted.biomass_ages))
+        if (spawning := biology.spawning_terms(state.m)) is not None:
+            found["ssb"] = total(spawning[0], slice(None), spawning[1])
+        found["mean_z"] = z = mean(state.z, wanted.mean_ages)
+        if wanted.young_ages:
+            found["mean_z_young"] = mean(state.z, wanted.young_ages)
+        if state.m is not None and wanted.reference_year is None:
+            found["mean_f"] = mean(state.z - state.m, wanted.mean_ages)
+        elif state.m is not None:
+            # A model of Z alone can put it below M, where F has no logarithm.
+            found["mean_f"] = Series(z.values, z.slopes, mean(state.m, wanted.mean_ages).values)
+        if "ssb" in found and (lag := state.ages.start) < rows:
+            born = min(rows, len(recruits) - lag)
+            found["recruits_per_ssb"] = _delayed(
+                found["recruitment"].over(found["ssb"], slice(lag, lag + born), slice(born)), lag
+            )
+        for name in ("ssb", "biomass"):
+            if name in found and wanted.reference_year is not None:
+                k = wanted.reference_year - state.years.start
+                found[f"relative_{name}"] = found[name].over(
+                    found[name], slice(None), slice(k, k + 1)
+                )
+    return {name: s for name, s in found.items() if np.isfinite(s.values - s.less).any()}
+
+
+def _delayed(series: Series, lag: int) -> Series:
+    slopes = None if series.slopes is None else np.pad(series.slopes, ((lag, 0), (0, 0)))
+    return Series(np.append(np.full(lag, np.nan), series.values), slopes)
+
+
+def summarise(
+    found: dict[str, Series], first_year: int, covariance: np.ndarray | None
+) -> pd.DataFrame:
+    """Columns year, quantity, estimate, lower and upper (95%)."""
+    parts = []
+    with np.errstate(all="ignore"):
+        for name, s in found.items():
+            factor = np.exp(_Z95 * s.log_se(covariance))
+            bands = np.array([s.values, s.values / factor, s.values * factor]) - s.less
+            known = np.flatnonzero(np.isfinite(bands[0]))
+            parts.append((first_year + known, np.full(len(known), name, object), *bands[:, known]))
+    columns = ("year", "quantity", "estimate", "lower", "upper")
+    return pd.DataFrame({name: np.concatenate(part) for name, part in zip(columns, zip(*parts))})
+
+
+def status(found: dict[str, Series], first_year: int, covariance: np.ndarray) -> pd.DataFrame:
+    """SSB and biomass over their reference year's, with the chance of being below it."""
+    rows = []
+    for name in ("ssb", "biomass"):
+        if (s := found.get(f"relative_{name}")) is not None:
+            for k, (ratio, se) in enumerate(zip(s.values, s.log_se(covariance))):
+                if 0 < ratio < np.inf:
+                    below = float(ndtr(-np.log(ratio) / se)) if se > 0 else np.nan
+                    rows.append((first_year + k, name, ratio, se, below))
+    return pd.DataFrame(rows, columns=["year", "quantity", "ratio", "log_se", "probability_below"])

@@ -1,0 +1,121 @@
+"""What a model says about the stock, and the biology that turns it into biomass."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stocknb.errors import InputError, Problem
+from stocknb.estimation.settings import Resolver, Unusable, by_label, real
+from stocknb.population import rivard_weights
+from stocknb.stock import Stock
+from stocknb.stock.tables import Table, from_frame
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Numbers on 1 January and total mortality, as arrays of years by ages.
+
+    `log_n` has one row more than `z` where the model reaches the year after its last. The
+    derivatives have a last axis for the parameters, and are None where there are none.
+    """
+
+    years: range
+    ages: range
+    plus_group: bool
+    log_n: np.ndarray
+    z: np.ndarray
+    m: np.ndarray | None
+    d_log_n: np.ndarray | None = None
+    d_z: np.ndarray | None = None
+    assumed_recruits: tuple[int, ...] = ()
+    """Years whose first age was filled in, not estimated."""
+
+
+@dataclass(frozen=True, eq=False)
+class Biology:
+    """Weights and maturity on a model's years and ages; None where the stock has none."""
+
+    stock_weight: np.ndarray | None
+    spawning_weight: np.ndarray | None
+    catch_weight: np.ndarray | None
+    maturity: np.ndarray | None
+    f_before_spawning: np.ndarray
+    m_before_spawning: np.ndarray
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, stock: Stock, years: range, ages: range) -> "Biology":
+        notes = []
+        weight = stock._array("stock_weight", years, ages)
+        mid_year = stock._array("catch_weight", stock.years, stock.ages)
+        if weight is None and mid_year is not None:
+            derived = rivard_weights(mid_year, stock.plus_group)
+            table = range(stock.years.start, stock.years.stop + 1)
+            weight = Table(table, stock.ages, derived).on(years, ages)
+            notes.append("Stock weights were derived from the catch weights by Rivard's method.")
+        spawning = stock._array("spawning_weight", years, ages)
+        before = [stock._array(f"{rate}_before_spawning", years, ages) for rate in "fm"]
+        maturity = stock._array("maturity", years, ages)
+        absent = [rate for rate, given in zip("FM", before) if given is None]
+        if maturity is not None and absent:
+            notes.append(
+                f"The share of {' and '.join(absent)} before spawning is not given; it is taken as 0."
+            )
+        f_before, m_before = (np.zeros((len(years), len(ages))) if b is None else b for b in before)
+        return cls(
+            weight,
+            weight if spawning is None else spawning,
+            stock._array("catch_weight", years, ages),
+            maturity,
+            f_before,
+            m_before,
+            tuple(notes),
+        )
+
+    def spawning_terms(self, m: np.ndarray | None) -> tuple[np.ndarray, np.ndarray] | None:
+        """(c, t) such that SSB = sum of c N exp(-t Z). With no M, F's share stands for all Z."""
+        if self.spawning_weight is None or self.maturity is None:
+            return None
+        extra = self.m_before_spawning - self.f_before_spawning
+        early = 0.0 if m is None else np.where(extra == 0, 0.0, extra * m)
+        coefficient = np.where(self.maturity == 0, 0.0, self.spawning_weight * self.maturity)
+        return coefficient * np.exp(-early), self.f_before_spawning
+
+
+def natural_mortality(
+    stock: Stock, resolver: Resolver, years: range, ages: range
+) -> np.ndarray | None:
+    """The setting `m`: a number, values by age, or a table of years by ages; or the stock's own."""
+
+    def parse(value: Any) -> Any:
+        if isinstance(value, np.ndarray) and value.ndim == 2:
+            if value.shape != (len(years), len(ages)):
+                raise Unusable(f"Give {len(years)} years by {len(ages)} ages.")
+            value = pd.DataFrame(value, index=years, columns=ages)
+        if isinstance(value, pd.DataFrame):
+            return value
+        rate = real(0, 10)
+        return (
+            by_label(ages, rate)(value)
+            if isinstance(value, Mapping) or np.ndim(value)
+            else rate(value)
+        )
+
+    given = resolver.get("m", parse)
+    if given is None:
+        m = stock._array("m", years, ages)
+        if m is not None:
+            resolver.origin["m"] = "recorded"
+            resolver.values["m"] = float(m[0, 0]) if np.all(m == m[0, 0]) else stock.m
+        return m
+    if isinstance(given, pd.DataFrame):
+        problems: list[Problem] = []
+        table = from_frame("m", given, problems)
+        if table is None or problems:
+            raise InputError.listing(problems)
+        return table.on(years, ages)
+    by_age = list(given.values()) if isinstance(given, dict) else given
+    return np.full((len(years), len(ages)), by_age, dtype=float)

@@ -1,0 +1,258 @@
+"""A Fit that was tuned to surveys."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from stocknb._text import cells, count
+from stocknb.errors import InputError
+from stocknb.estimation.checks import Check, check
+from stocknb.estimation.estimator import Estimator
+from stocknb.estimation.fit import Fit, Fitter
+from stocknb.estimation.quantities import Wanted
+from stocknb.estimation.settings import Resolver
+from stocknb.estimation.state import Biology
+from stocknb.estimation.variances import Solution
+from stocknb.stock import Stock
+
+OUTLIER = 4.0
+Estimates = tuple[list[str], np.ndarray, np.ndarray]
+
+
+class SurveyFit(Fit):
+    """Adds what the shared estimator knows: catchability, year effects and the likelihood."""
+
+    def __init__(
+        self,
+        fitter: Fitter,
+        stock: Stock,
+        resolver: Resolver,
+        biology: Biology,
+        wanted: Wanted,
+        estimator: Estimator,
+        solution: Solution,
+    ) -> None:
+        self._point = solution.optimum.point
+        super().__init__(fitter, stock, resolver, self._point.state, biology, wanted)
+        self._estimator, self._solution, self._data = estimator, solution, estimator.data
+        self._errors = solution.optimum.errors
+        self._covariance, self._converged = solution.covariance, solution.converged
+
+    def _estimates(self) -> Estimates:
+        """The model's parameters as reported: names, values, and slopes in the fitted ones."""
+        raise NotImplementedError
+
+    def _scale_names(self) -> list[str]:
+        raise NotImplementedError
+
+    def _joint(self) -> Estimates:
+        """Names, estimates and covariance of the model's parameters followed by log q."""
+        names, values, slopes = self._estimates()
+        slopes = np.vstack([slopes, self._point.d_log_q])
+        covariance = slopes @ self._solution.covariance @ slopes.T
+        covariance[len(names) :, len(names) :] += (
+            self._solution.variance * self._errors.q_covariance()
+        )
+        return names + self._scale_names(), np.append(values, self._point.log_q), covariance
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        names, values, covariance = self._joint()
+        se = np.sqrt(np.abs(covariance.diagonal()))
+        return pd.DataFrame({"name": names, "estimate": values, "se": se})
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        """The correlations between the parameters."""
+        names, _, covariance = self._joint()
+        se = np.sqrt(np.abs(covariance.diagonal()))
+        with np.errstate(all="ignore"):
+            return pd.DataFrame(covariance / np.outer(se, se), index=names, columns=names)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """One row per fitted cell, in the model's year and age.
+
+        `residual` is log observed minus log predicted. `std_residual` allows for the weights and
+        any year effect, so it should look like independent standard normal noise.
+        """
+        point, data = self._point, self._data
+        columns = {
+            "observed": data.value,
+            "predicted": data.value * np.exp(-point.residual),
+            "residual": point.residual,
+            "std_residual": point.white / max(np.sqrt(self._solution.variance), 1e-150),
+            "weight": data.weight,
+        }
+        return pd.DataFrame(data.labels() | columns)
+
+    @property
+    def zeros(self) -> pd.DataFrame:
+        """The survey cells that held zero, and the value used; NaN means left out."""
+        return self._data.zeros()
+
+    @property
+    def excluded(self) -> pd.DataFrame:
+        """Each survey value that was not fitted, and why."""
+        return self._data.excluded()
+
+    @property
+    def variance_shares(self) -> pd.DataFrame:
+        """Each survey and age's part of the weighted sum of squares, and its partial variance."""
+        rows = self.residuals.assign(rss=self._estimator.weight * self._point.residual**2)
+        shares = rows.groupby(["survey", "age"], sort=False)["rss"].agg(n="size", rss="sum")
+        left = shares["n"] - (self._estimator.p + self._estimator.scales.size) / len(shares)
+        shares["share"] = shares["rss"] / shares["rss"].sum()
+        shares["partial_variance"] = shares["rss"] / left.where(left > 0)
+        return shares.reset_index()
+
+    @property
+    def year_effects(self) -> pd.DataFrame | None:
+        """Each survey year's predicted effect on the log index; None with independent errors."""
+        if not self._solution.correlated:
+            return None
+        first, labels = self._estimator.years.first(), self._data.labels()
+        return pd.DataFrame(
+            {
+                "survey": labels["survey"][first],
+                "year": labels["year"][first],
+                "estimate": self._errors.year_effects(self._point.residual[:, None])[:, 0],
+                "se": np.sqrt(self._solution.variance * self._errors.shrinkage[:, 0]),
+            }
+        )
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        """`log_likelihood` is taken at its own best σ², whatever divisor `sigma` uses."""
+        estimator, solution = self._estimator, self._solution
+        n, deviance = estimator.n, estimator.deviance(solution.optimum)
+        k = estimator.p + estimator.scales.size + 1 + solution.correlated
+        stats: dict[str, Any] = {
+            "converged": self._converged,
+            "observations": n,
+            "parameters": k,
+            "rss": float(estimator.weight @ self._point.residual**2),
+            "objective": self._point.value,
+            "sigma": float(np.sqrt(solution.variance)),
+            "sigma2": float(solution.variance),
+        }
+        if solution.correlated:
+            ratio = self._errors.ratio
+            stats |= {"phi": ratio * solution.variance, "correlation": ratio / (1 + ratio)}
+        stats |= {name: solution.optimum.lambdas[name] for name in solution.chosen}
+        stats["log_likelihood"] = -deviance / 2
+        if solution.restricted:
+            stats["marginal_log_likelihood"] = -estimator.restricted_deviance(solution.optimum) / 2
+        else:
+            aicc = deviance + 2 * k * n / (n - k - 1) if n > k + 1 else np.inf
+            stats |= {"aic": deviance + 2 * k, "aicc": aicc, "bic": deviance + k * float(np.log(n))}
+        return stats
+
+    def year_effect_test(self) -> dict[str, float]:
+        """The likelihood-ratio test of correlated against independent errors, each at its maximum.
+
+        As φ = 0 lies on the boundary, the p value is half that of χ² with one degree of freedom.
+        """
+        key = "marginal_log_likelihood" if self._solution.restricted else "log_likelihood"
+        found = {}
+        for errors in ("independent", "correlated"):
+            same = errors == self.settings["errors"] and self._errors.weighted_q
+            plain = {"q_mean": "weighted"} if "q_mean" in self.settings else {}
+            stats = (self if same else self._again(kept={"errors": errors} | plain)).stats
+            if not stats["converged"]:
+                raise InputError(
+                    f"errors: the {errors} fit fails, so there is no test. See its checks."
+                )
+            found[errors] = stats[key]
+        statistic = 2 * (found["correlated"] - found["independent"])
+        if statistic < 1e-6:
+            return found | {"statistic": 0.0, "p_value": 1.0}
+        return found | {"statistic": statistic, "p_value": float(chdtrc(1, statistic)) / 2}
+
+    def _checks(self) -> Iterable[Check]:
+        yield check(
+            "convergence",
+            self._converged,
+            "The fit converged.",
+            "The search stopped before it reached a minimum.",
+            "Look for errors in the data, or simplify the model: fewer ages or more constraint.",
+            "fail",
+        )
+        residuals = self.residuals
+        far = residuals[
+            (residuals["std_residual"].abs() > OUTLIER) & (residuals["residual"].abs() > 1e-4)
+        ]
+        where = "; ".join(
+            f"{name}: {cells(zip(rows['year'], rows['age']))}"
+            for name, rows in far.groupby("survey")
+        )
+        yield check(
+            "outliers",
+            far.empty,
+            f"No standardized residual is beyond ±{OUTLIER:g}.",
+            f"{count(len(far), 'standardized residual')} beyond ±{OUTLIER:g} ({where}).",
+            "Check those values at their source; refit with a low weight on them to see if they matter.",
+        )
+
+    def _notes(self) -> Iterable[str]:
+        return self._data.notes()
+
+    def _stock_with(self, values: np.ndarray) -> Stock:
+        return self.stock.replace(surveys=self.stock.surveys | self._data.as_surveys(values))
+
+    def _jitter(self, rng: np.random.Generator, sd: float) -> Self:
+        return self._again(start=self._point.theta + rng.normal(0, sd, self._estimator.p))
+
+    def _noise(
+        self, rng: np.random.Generator, sigma: float | None, year_sd: float | None
+    ) -> np.ndarray:
+        fitted, years = np.sqrt(self._solution.variance), self._estimator.years
+        year_sd = fitted * np.sqrt(self._errors.ratio) if year_sd is None else year_sd
+        own = rng.normal(0, fitted if sigma is None else sigma, len(self._data))
+        return own / self._errors.root[:, 0] + rng.normal(0, year_sd, years.size)[years.label]
+
+    def _resample(self, rng: np.random.Generator) -> np.ndarray:
+        """Residuals drawn within each survey, by cell or by whole years, and scaled up for the
+        parameters fitted."""
+        data, estimator = self._data, self._estimator
+        root = self._errors.root[:, 0]
+        draws = np.empty(len(data))
+        for k in np.unique(data.survey):
+            mine = np.flatnonzero(data.survey == k)
+            residual = self._point.residual[mine]
+            if self._solution.correlated:
+                draws[mine] = _whole_years(
+                    rng, data.year[mine], data.age[mine], residual, root[mine]
+                )
+            else:
+                pool = residual * root[mine]
+                draws[mine] = rng.choice(pool - pool.mean(), len(mine)) / root[mine]
+        penalty, normal = self._solution.optimum.penalty, self._point.normal
+        shrunk = np.trace(np.linalg.lstsq(normal, penalty)[0]) if penalty.any() else 0.0
+        spent = estimator.p - shrunk + estimator.scales.size
+        return draws * np.sqrt(estimator.n / max(estimator.n - spent, 1))
+
+
+def _whole_years(
+    rng: np.random.Generator,
+    year: np.ndarray,
+    age: np.ndarray,
+    residual: np.ndarray,
+    root: np.ndarray,
+) -> np.ndarray:
+    """Give each year the residuals of a year drawn at random, age for age.
+
+    Where the year drawn lacks an age, its mean is used with another cell's departure from its own.
+    """
+    row, column = np.unique(year, return_inverse=True)[1], np.unique(age, return_inverse=True)[1]
+    means = np.bincount(row, root**2 * residual) / np.bincount(row, root**2)
+    within = (residual - means[row]) * root
+    grid = np.full((len(means), column.max() + 1), np.nan)
+    grid[row, column] = within
+    donor = rng.integers(len(means), size=len(means))[row]
+    drawn = grid[donor, column]
+    drawn = np.where(np.isnan(drawn), rng.choice(within, len(drawn)), drawn)
+    return means[donor] - means.mean() + drawn / root

@@ -1,0 +1,101 @@
+"""The variances: σ², the year effects' φ, and any penalty weights left to the data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from stocknb.estimation.estimator import Divisor, Estimator, Optimum, invert
+
+LAMBDA_RANGE = (1e-6, 1e2)
+_DIFFERENCE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """An optimum with its uncertainty. `determined` is false if some direction is flat."""
+
+    optimum: Optimum
+    variance: float
+    covariance: np.ndarray
+    determined: bool
+    converged: bool
+    correlated: bool
+    restricted: bool
+    chosen: tuple[str, ...]
+
+
+def solve(
+    estimator: Estimator,
+    start: np.ndarray | None,
+    *,
+    correlated: bool,
+    divisor: Divisor,
+    lambdas: Mapping[str, float | str],
+    restricted: bool = False,
+) -> Solution:
+    """Fit the model. A penalty weight of "auto" is chosen by the marginal likelihood."""
+    chosen = tuple(name for name, weight in lambdas.items() if weight == "auto")
+    weights = {name: 0.01 if name in chosen else float(w) for name, w in lambdas.items()}
+    restricted = restricted or bool(chosen)
+    optimum = estimator.optimum(estimator.dynamics.start if start is None else start, 0.0, weights)
+    settled = True
+    if (correlated or chosen) and np.isfinite(optimum.point.value):
+        optimum, settled = _search(estimator, optimum, correlated, chosen, restricted)
+    spent = {"n": 0, "n - p": estimator.p, "n - p - q": estimator.p + estimator.scales.size}
+    size = estimator.restricted_size(optimum) if restricted else estimator.n - spent[divisor]
+    variance = optimum.point.value / size
+    inverse, determined = invert(estimator.hessian(optimum.point, optimum.errors))
+    return Solution(
+        optimum,
+        variance,
+        variance * inverse,
+        determined,
+        optimum.converged and settled,
+        correlated,
+        restricted,
+        chosen,
+    )
+
+
+def _search(
+    estimator: Estimator,
+    first: Optimum,
+    correlated: bool,
+    chosen: tuple[str, ...],
+    restricted: bool,
+) -> tuple[Optimum, bool]:
+    """Search over log λ, and over log(1 + k φ/σ²) for k cells a year, which is 0 at φ = 0."""
+    criterion = estimator.restricted_deviance if restricted else estimator.deviance
+    per_year = estimator.weight.sum() / estimator.years.size
+    bounds = np.array([np.log(LAMBDA_RANGE)] * len(chosen) + [[0.0, 16.0]] * correlated)
+    best, lowest = first, np.inf
+
+    def at(x: np.ndarray) -> float:
+        nonlocal best, lowest
+        lambdas = {**first.lambdas, **dict(zip(chosen, np.exp(x).tolist()))}
+        ratio = float(np.expm1(x[-1]) / per_year) if correlated else 0.0
+        optimum = estimator.optimum(best.point.theta, ratio, lambdas)
+        value = criterion(optimum)
+        if value < lowest:
+            best, lowest = optimum, value
+        return value
+
+    def with_slopes(x: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slopes = at(x), np.zeros(len(x))
+        for k, step in enumerate(np.eye(len(x)) * _DIFFERENCE):
+            up, down = np.minimum(x + step, bounds[:, 1]), np.maximum(x - step, bounds[:, 0])
+            slopes[k] = (at(up) - at(down)) / (up[k] - down[k])
+        return value, slopes
+
+    guess = np.array([np.log(first.lambdas[name]) for name in chosen] + [1.0] * correlated)
+    options = {"gtol": 2e-3, "ftol": 1e-10, "maxiter": 60, "maxls": 8}
+    found = minimize(
+        with_slopes, guess, jac=True, bounds=bounds, method="L-BFGS-B", options=options
+    )
+    if correlated:
+        at(np.append(found.x[:-1], 0.0))
+    downhill = np.clip(found.x - found.jac, *bounds.T) - found.x
+    exact = best.point.value < 1e-12 * estimator.weight.sum()
+    return best, bool(exact or np.abs(downhill).max() < 0.3)

@@ -1,0 +1,56 @@
+"""One cell of a cohort analysis: the catch equation and Pope's approximation, inverted.
+
+These take plain floats, because the recursion goes cell by cell and NumPy is slow at that.
+"""
+
+from math import exp, expm1, log1p
+
+import numpy as np
+
+from stocknb.population import mean_alive
+
+MAX_F = 7.0
+
+
+def f_from_survivors(survivors: float, catch: float, m: float, exact: bool) -> float:
+    """The F that takes this catch and leaves these survivors at the end of the year."""
+    f = log1p(catch * exp(-m / 2) / survivors)
+    if exact and f > 0:
+        for _ in range(40):
+            z = f + m
+            grown = expm1(z)
+            step = (f * grown / z - catch / survivors) / (grown * m / z**2 + f * (grown + 1) / z)
+            f -= step
+            if abs(step) < 1e-8 * f:
+                break
+    return f
+
+
+def f_from_numbers(numbers: float, catch: float, m: float, exact: bool) -> float:
+    """The F that takes this catch from these 1 January numbers; MAX_F if there is none below it."""
+    if catch == 0:
+        return 0.0
+    if numbers <= numbers_from_f(MAX_F, catch, m, exact):
+        return MAX_F
+    if not exact:
+        return -log1p(-catch * exp(m / 2) / numbers)
+    f = catch / numbers
+    for _ in range(100):
+        z = f + m
+        dead = -expm1(-z)
+        step = (catch / numbers - f * dead / z) / (dead * m / z**2 + f * (1 - dead) / z)
+        f += step
+        if abs(step) < 1e-9 * f:
+            break
+    return f
+
+
+def numbers_from_f(f: float, catch: float, m: float, exact: bool) -> float:
+    """The 1 January numbers from which this F takes this catch."""
+    return catch * (f + m) / (f * -expm1(-f - m)) if exact else catch * exp(m / 2) / -expm1(-f)
+
+
+def f_slope(f: np.ndarray, m: np.ndarray, exact: bool | np.ndarray) -> np.ndarray:
+    """dF / d log N for a fixed catch."""
+    z = np.maximum(f + m, 1e-12)
+    return np.where(exact, -f / (1 - f / z + f * np.exp(-z) / (z * mean_alive(z))), -np.expm1(f))
