@@ -10,7 +10,7 @@ from scipy import sparse, special
 
 from stocknb.indices.design import Span, hat_values
 from stocknb.indices.model import Model, fit_model
-from stocknb.indices.parts import PRESENCE, Part
+from stocknb.indices.parts import PRESENCE, ConfoundedError, Part
 from stocknb.indices.records import Records
 from stocknb.indices.regression import normal_residuals, regress
 
@@ -108,7 +108,12 @@ def steps(model: Model, standard: Mapping[str, Any]) -> pd.DataFrame:
     for n, term in enumerate(model.formula.terms, 1):
         formula = replace(model.formula, terms=model.formula.terms[:n])
         last = n == len(model.formula.terms)
-        smaller = model if last else fit_model(model.records, formula, model.family, model.power)
+        try:
+            smaller = (
+                model if last else fit_model(model.records, formula, model.family, model.power)
+            )
+        except ConfoundedError:
+            continue  # A later term may set aside the very records that tangle this step.
         index = smaller.index(standard).set_index("year")["estimate"]
         found[("+ " if n > 1 else "") + ":".join(term)] = index
     wide = pd.DataFrame(found)
