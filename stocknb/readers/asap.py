@@ -101,6 +101,7 @@ def read_asap(path: Path, reading: Reading) -> Stock:
     return build_stock(
         reading,
         path.name,
+        {},
         name=path.stem,
         source=f"ASAP3 input {path.name}",
         landings=Table(years, None, total[:, None]),
@@ -147,7 +148,8 @@ def _raised(
 def _catch(
     landed: np.ndarray, discarded: np.ndarray, pointed: np.ndarray, years: range, reading: Reading
 ) -> dict[str, np.ndarray]:
-    kept, lost = [], []
+    kept: list[tuple[np.ndarray, np.ndarray]] = []
+    lost: list[tuple[np.ndarray, np.ndarray]] = []
     for fleet in range(len(landed)):
         for parts, block, weight, what in (
             (kept, landed[fleet], pointed[2 * fleet], "catch"),

@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from stocknb._limits import MAX_AGES, MAX_YEARS
-from stocknb._text import cells
 from stocknb.errors import InputError
 from stocknb.readers.files import Reading, refuse
 from stocknb.stock import Stock, Survey
@@ -32,9 +31,7 @@ def without_negatives(table: Table, place: str, reading: Reading) -> Table:
     negative = table.values < 0
     if not negative.any():
         return table
-    whole = negative.all(axis=1, keepdims=True)
-    where = [(year, "all") for year, _ in table.where(whole)] + table.where(negative & ~whole)
-    reading.note(f"{place}: negative values were read as missing ({cells(where, 4)}).")
+    reading.note(f"{place}: negative values were read as missing ({table.naming(negative)}).")
     return Table(table.years, table.ages, np.where(negative, np.nan, table.values))
 
 

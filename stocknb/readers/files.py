@@ -124,7 +124,7 @@ def opening(path: Path) -> str:
     """The start of a file, to recognise its format by; empty if it is not text."""
     data = read_bytes(path, 8192)
     text = _tidy(data.decode(_marked(data) or "utf-8", errors="replace"))
-    return "" if CONTROL.search(text) else text
+    return "" if len(CONTROL.findall(text)) > len(text) / 50 else text
 
 
 def decode(data: bytes, place: str, reading: Reading) -> str:
@@ -136,7 +136,14 @@ def decode(data: bytes, place: str, reading: Reading) -> str:
     guessed = False
     try:
         text = data.decode(encoding or "utf-8")
-    except UnicodeError:
+    except UnicodeError as error:
+        lenient = data.decode("utf-8", errors="replace")
+        damaged = lenient.count("\ufffd")
+        mostly = len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * damaged
+        if not encoding and mostly and not CONTROL.search(lenient):
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            cause = "the file is UTF-8, but this line holds a character in another encoding."
+            refuse(f"{place}, line {line}", cause, "Retype it, and save the file as UTF-8.")
         if encoding:
             cause = f"the file is not valid {encoding} text; it may be cut short."
             refuse(place, cause, "Save it again as UTF-8.")
@@ -146,7 +153,11 @@ def decode(data: bytes, place: str, reading: Reading) -> str:
         except UnicodeError:
             text = data.decode("latin-1")
     text = _tidy(text)
-    if CONTROL.search(text):
+    if control := CONTROL.search(text):
+        if len(CONTROL.findall(text[:8192])) < min(len(text), 8192) / 50:
+            line = text.count("\n", 0, control.start()) + 1
+            cause = f"there is an invisible control character ({control[0]!r})."
+            refuse(f"{place}, line {line}", cause, "Retype the line; the file may be damaged.")
         refuse(place, "this is a binary file, not text.", "Save the data as CSV, text or .xlsx.")
     if not text.strip():
         refuse(place, "the file is empty.", "Fill it in or remove it.")

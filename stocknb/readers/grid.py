@@ -11,7 +11,7 @@ from stocknb._text import join
 from stocknb.errors import Problem
 from stocknb.readers.assemble import span
 from stocknb.readers.files import Reading, quoted, refuse
-from stocknb.readers.numerals import Cell, decimal_mark, is_number, parse
+from stocknb.readers.numerals import Cell, decimal_mark, fortran, is_number, parse
 from stocknb.readers.sheets import TOTAL, Row, Sheet, as_text
 from stocknb.stock.tables import Table
 
@@ -118,7 +118,8 @@ def _corner(cell: Cell) -> str | None:
 def _label(cell: Cell) -> Label | None:
     match = LABEL.fullmatch(as_text(cell))
     if match is None:
-        return None
+        value = fortran(as_text(cell))  # such as 1.99E+03
+        return Label(int(value)) if value is not None and value >= 0 and value % 1 == 0 else None
     return Label(int(re.sub(r"\D", "", match["number"])), bool(match["plus"] or match["least"]))
 
 
@@ -167,7 +168,7 @@ def _split(sheet: Sheet, reading: Reading) -> tuple[Row, list[Row]]:
     margin = min(next(i for i, cell in enumerate(row.cells) if cell != "") for row in rows)
     if header.get(margin) == "" and _corner(header.get(margin + 1)):
         first = [_label(row.get(margin)) for row in rows[1:]]
-        margin += first in ([Label(i + start) for i in range(len(first))] for start in (0, 1))
+        margin += any(first == [Label(i + n) for i in range(len(first))] for n in (0, 1))
     rows = [Row(row.line, row.cells[margin:]) for row in rows]  # also R's or pandas' row numbers
     return rows[0], [row for row in rows[1:] if row.cells]
 

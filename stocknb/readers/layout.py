@@ -20,7 +20,7 @@ BIOLOGY = TABLES[2:]
 STOCK_KEYS = ("format", "name", "source", "origin", "plus_group", "notes")
 SECTIONS = ("units", "surveys", "settings")
 EXTRAS = ("weights", "offset", "timing")
-SURVEY_KEYS = ("file", *EXTRAS, "kind", "units", "plus_group", "biomass_ages")
+SURVEY_KEYS = ("file", "timing", "kind", "units", "plus_group", "biomass_ages", "weights", "offset")
 TABLE_SUFFIX = re.compile(r"\.(csv|tsv|tab|txt|xlsx|xlsm)$", re.I)
 
 

@@ -69,7 +69,9 @@ def _locate(place: str, text: str, *path: str) -> str:
     """The line of a key, found by seeking each part of its path in turn."""
     at = None
     for part in path:
-        key = re.compile(rf"""^[^#=\n]*?(?<![\w-]){re.escape(part)}["']?\s*[=.\]]""", re.M | re.I)
+        key = re.compile(
+            rf"""^[^#=\n]{{0,200}}?(?<![\w-]){re.escape(part)}["']?\s*[=.\]]""", re.M | re.I
+        )
         if match := key.search(text, at or 0):
             at = match.start()
     line = text.count("\n", 0, at) + 1

@@ -99,6 +99,8 @@ def _header_and_body(sheet: Sheet, reading: Reading) -> tuple[Row, list[Row]]:
         cause = "the file stops in the middle of this row."
         reading.problem(sheet.at(body[-1]), cause, "Complete the row, or get the whole file.")
 
+    if _is_units(body):
+        reading.note(f"{sheet.at(body.pop(0))} was read as a row of units, and left out.")
     kept = []
     for row in body:
         first = next(cell for cell in row.cells if cell != "")
@@ -136,6 +138,19 @@ def _is_total(row: Row, body: list[Row]) -> bool:
     return row is body[-1] and row.cells[words[0]] not in others
 
 
+def _is_units(body: list[Row]) -> bool:
+    """Whether the first row has no numbers, only words or dashes, above columns of numbers."""
+    first, others = body[0], body[1:50]
+    if len(others) < 2 or any(map(is_number, first.cells)):
+        return False
+    numeric = [
+        cell
+        for column, cell in enumerate(first.cells)
+        if cell != "" and all(is_number(row.get(column)) for row in others)
+    ]
+    return not all(map(is_missing, numeric)) or all(map(is_missing, first.cells))
+
+
 def _is_remark(row: Row) -> bool:
     return len(row.cells) == 1 and not is_number(row.cells[0])
 
@@ -163,6 +178,12 @@ def _columns(sheet: Sheet, header: Row, body: list[Row], reading: Reading) -> di
     columns: dict[str, Any] = {}
     for name, cells in raw.items():
         if name not in numeric:
+            odd = [cell for cell in cells if not is_number(cell) and not is_missing(cell)]
+            if 0 < len(odd) <= sum(map(is_number, cells)) / 3:
+                reading.note(
+                    f"{sheet.at(distinct[name][odd[0]])}: {quoted(odd[0])} is not a number, so the "
+                    f"whole column {quoted(name)} was read as text."
+                )
             columns[name] = [np.nan if cell == "" else as_text(cell) for cell in cells]
             continue
         ordered = sorted(distinct[name].items(), key=lambda item: item[1].line)

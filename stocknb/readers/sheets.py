@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from stocknb._limits import MAX_CELLS, MAX_COLUMNS, MAX_UNPACKED_BYTES
 from stocknb.errors import InputError
 from stocknb.readers.files import ZIP, Reading, decode, read_bytes, refuse
-from stocknb.readers.numerals import Cell
+from stocknb.readers.numerals import Cell, is_number
 
 SEPARATORS = "\t;|,"
 FORMULA = re.compile(r"'*(?:\s*[=+\-@＝＋－＠]|[\t\r])")
@@ -23,6 +23,7 @@ TOTAL = re.compile(
     r"(grand |sub)?(totals?|totale?s?|totaa?lt?|sum|summe?a?|gesamt|samtals|итого|всего)\b.{0,20}",
     re.I,
 )
+FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 UNCALCULATED = "=(a formula that was never calculated)"
 
 
@@ -67,8 +68,16 @@ def _row(line: int, cells: list[Cell]) -> Row:
     return Row(line, cells)
 
 
+def _trimmed(cell: str) -> str:
+    if not cell.isascii():
+        cell = cell.replace("\u00a0", " ").strip().strip("\u200b\ufeff")
+        narrow = cell.translate(FULL_WIDTH)
+        cell = narrow if is_number(narrow) else cell
+    return cell.strip()
+
+
 def _text(cell: str) -> str:
-    cell = cell.strip().strip("\u200b\ufeff")
+    cell = _trimmed(cell)
     return cell[1:] if cell[:1] == "'" and FORMULA.match(cell) else cell
 
 
@@ -179,7 +188,7 @@ def _cell(cell: Any, written: Any) -> Cell:
         return str(value).lower()
     if isinstance(value, int | float) and math.isfinite(value):
         return float(value)
-    return str(value).removesuffix(" 00:00:00").strip()
+    return _trimmed(str(value).removesuffix(" 00:00:00"))
 
 
 def as_text(cell: Cell) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stocknb._text import cells, count, join, labelled, runs
+from stocknb._text import count, join, labelled, runs
 from stocknb.stock.survey import Survey
 from stocknb.stock.tables import Table
 
@@ -95,10 +95,7 @@ def _table(table: Table, plus: bool = False) -> str:
     missing = np.isnan(values)
     if not missing.any():
         return extent
-    whole = missing.all(axis=1)
-    parts = [runs(np.array(table.years)[whole]), cells(table.where(missing & ~whole[:, None]), 4)]
-    where = "; ".join(part for part in parts if part)
-    return f"{extent}; {count(int(missing.sum()), 'cell')} missing ({where})"
+    return f"{extent}; {count(int(missing.sum()), 'cell')} missing ({table.naming(missing)})"
 
 
 def _survey(survey: Survey) -> str:
@@ -110,14 +107,11 @@ def _survey(survey: Survey) -> str:
         parts.append(count(zeros, "zero"))
     timing = survey._timing[np.isfinite(survey._timing)]
     if timing.size:
-        parts.append("timing " + " to ".join(dict.fromkeys(f"{t:.3g}" for t in _ends(timing))))
+        ends = f"{timing.min():.3g}", f"{timing.max():.3g}"
+        parts.append("timing " + " to ".join(dict.fromkeys(ends)))
     if survey._weights is not None:
         unused = int((survey._weights.values == 0).sum())
         parts.append("cell weights" + f" ({unused:,} of them zero)" * (unused > 0))
     if survey._offset is not None:
         parts.append("offsets")
     return "; ".join(parts)
-
-
-def _ends(values: np.ndarray) -> tuple[float, float]:
-    return values.min(), values.max()

@@ -50,6 +50,12 @@ class Table:
         ages: Sequence[int | str] = self.ages or [ALL]
         return [(self.years[i], ages[j]) for i, j in np.argwhere(mask).tolist()]
 
+    def naming(self, mask: np.ndarray) -> str:
+        """The marked cells in words, whole years first: `1978-1979; age 1 in 1989`."""
+        whole = np.asarray(mask.all(axis=1))
+        parts = runs(np.array(self.years)[whole]), cells(self.where(mask & ~whole[:, None]), 4)
+        return "; ".join(part for part in parts if part)
+
 
 def shared(one: range, other: range) -> range:
     return range(max(one.start, other.start), min(one.stop, other.stop))

@@ -5,6 +5,7 @@ from pathlib import Path, PureWindowsPath
 
 from stocknb._text import join
 from stocknb.readers.files import Reading, files_in, opening, quoted, read_text, refuse, some
+from stocknb.readers.layout import is_table_name
 from stocknb.readers.lowestoft.lines import split
 
 CODES = {
@@ -37,13 +38,16 @@ SAM_NAMES = {
     "survey": "tuning",
 }
 FILE_NAME = re.compile(r"\S+\.[A-Za-z]\w{0,3}")
+TABLE_HEADER = re.compile(r'"?(year|age)"?\s*[,;\t]', re.I)
 Roles = dict[Path, str | None]
 
 
 def kind_of(path: Path) -> str | None:
     """Whether a file opens like a Lowestoft "data", "tuning" or "index" file."""
-    _, lines = split(opening(path), path.name)
-    if len(lines) < 2 or not lines[0].whole(1):
+    title, lines = split(opening(path), path.name)
+    if len(lines) < 2 or not lines[0].whole(1) or lines[0].values[0] >= 1000:
+        return None
+    if TABLE_HEADER.match(title) or (path.suffix.lower() == ".csv" and is_table_name(path.name)):
         return None
     shape = [len(line.values) for line in lines[:4]]
     if shape[0] == 1 and (shape[2:] == [2, 4] or (shape[2:3] == [2] and lines[1].rest)):

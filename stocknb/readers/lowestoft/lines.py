@@ -125,8 +125,8 @@ def _check_commas(place: str, data: list[Line], width: int, reading: Reading) ->
     for line in data if reading.decimal != "," else ():
         text = line.text.partition("#")[0]
         numbers = text[: text.find(line.rest)] if line.rest else text
-        spaced = len(numbers.replace(";", " ").split()) >= width and not re.search(r",\s", numbers)
-        if spaced and len(line.values) > width and (found := COMMA_INSIDE.search(numbers)):
+        spaced = len(numbers.replace(";", " ").split()) >= min(width, 2)
+        if spaced and not re.search(r",\s", numbers) and (found := COMMA_INSIDE.search(numbers)):
             refuse(
                 f"{place}, line {line.number}",
                 f"the comma in {quoted(found[0].strip())} seems to be inside a number.",

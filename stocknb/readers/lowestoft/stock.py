@@ -102,7 +102,7 @@ def _add_up(tables: dict[str, Table], places: dict[str, str], reading: Reading) 
             reading.note(f"The catch is {places['landed']} plus {places['discards']}.")
             if np.nansum(on("discards")) < np.nansum(tables["discards"].values) * (1 - 1e-9):
                 reading.note(
-                    f"Discards outside the years and ages of {places['landed']} are not in the catch."
+                    f"Discards beyond the years or ages of {places['landed']} are not in the catch."
                 )
     elif "discards" not in tables:
         if "landed_fraction" in tables:
@@ -130,9 +130,8 @@ def _add_up(tables: dict[str, Table], places: dict[str, str], reading: Reading) 
     else:
         unknown = np.isnan(on("discards")) & np.isfinite(on("catch"))
         if unknown.any() and "landed" in tables:
-            whole = unknown.all(axis=1, keepdims=True)
-            where = [(y, "all") for y, _ in base.where(whole)] + base.where(unknown & ~whole)
-            reading.note(f"Discards are missing ({cells(where, 4)}); there the catch is landings.")
+            where = base.naming(unknown)
+            reading.note(f"Discards are missing ({where}); there the catch is landings.")
         if "catch_weight" not in tables and "landed_weight" in tables:
             discards, weight = np.nan_to_num(on("discards")), on("landed_weight")
             if "discard_weight" in tables:

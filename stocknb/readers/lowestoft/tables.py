@@ -86,6 +86,8 @@ def read_tuning(path: Path, reading: Reading, plus_age: int | None) -> dict[str,
         reading.note(
             f"{name}: the fleet count is {lines[0].values[0]:g}, not {100 + len(starts)}; "
             f"every fleet found ({len(starts)}) was read."
+            + " Check that the file is whole."
+            * (len(starts) < declared <= MAX_SURVEYS)
         )
 
     surveys: dict[str, Survey] = {}
