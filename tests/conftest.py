@@ -28,3 +28,20 @@ def haddock():
 @pytest.fixture(scope="session")
 def northern_cod():
     return sn.example("northern_cod")
+
+
+@pytest.fixture
+def shown(monkeypatch):
+    """The text of everything that a Page displays. Charts are built but not drawn."""
+    from stocknb.charts import render
+    from stocknb.pages import page
+
+    texts = []
+
+    def display(bundle, **_):
+        texts.append(bundle.get("text/html") or bundle["text/plain"])
+
+    monkeypatch.setattr(page, "display", display)
+    monkeypatch.setattr(render, "to_svg", lambda spec: "")
+    monkeypatch.setattr(render, "to_png", lambda svg: (b"", 1))
+    return texts

@@ -43,6 +43,7 @@ class Point:
     normal: np.ndarray
     state: State
     residual: np.ndarray
+    slopes: np.ndarray
     white: np.ndarray
     log_q: np.ndarray
     d_log_q: np.ndarray
@@ -117,6 +118,7 @@ class Estimator:
             normal=products[1:, 1:] + penalty,
             state=state,
             residual=left[:, 0],
+            slopes=left[:, 1:],
             white=white[:, 0],
             log_q=log_q[:, 0],
             d_log_q=-log_q[:, 1:],

@@ -115,12 +115,17 @@ class SurveyFit(Fit):
         if not self._solution.correlated:
             return None
         first, labels = self._estimator.years.first(), self._data.labels()
+        errors, scales = self._errors, self._estimator.scales
+        on_stock = errors.year_effects(self._point.slopes)
+        on_q = errors.year_effects(scales.spread(np.eye(scales.size)))
+        own = errors.shrinkage[:, 0] + (on_q @ errors.q_covariance() * on_q).sum(axis=1)
+        inherited = (on_stock @ self._solution.covariance * on_stock).sum(axis=1)
         return pd.DataFrame(
             {
                 "survey": labels["survey"][first],
                 "year": labels["year"][first],
-                "estimate": self._errors.year_effects(self._point.residual[:, None])[:, 0],
-                "se": np.sqrt(self._solution.variance * self._errors.shrinkage[:, 0]),
+                "estimate": errors.year_effects(self._point.residual[:, None])[:, 0],
+                "se": np.sqrt(self._solution.variance * own + inherited),
             }
         )
 

@@ -1,0 +1,66 @@
+"""What each quantity of a fit is called, with its ages and unit."""
+
+from stocknb.estimation import Fit
+from stocknb.stock import Stock
+
+
+def age_span(fit: Fit, ages: tuple[int, int]) -> str:
+    plus = "+" * (fit._state.plus_group and ages[1] == fit.ages[-1])
+    return f"age {ages[0]}{plus}" if ages[0] == ages[1] else f"ages {ages[0]}-{ages[1]}{plus}"
+
+
+def name(fit: Fit, quantity: str) -> str:
+    wanted = fit._wanted
+    partial = wanted.biomass_ages != (fit.ages[0], fit.ages[-1])
+    biomass = f"Biomass, {age_span(fit, wanted.biomass_ages)}" if partial else "Biomass"
+    return {
+        "ssb": "SSB",
+        "biomass": biomass,
+        "abundance": "Total numbers",
+        "recruitment": f"Recruitment at age {fit.ages[0]}",
+        "recruits_per_ssb": "Recruits per SSB",
+        "mean_f": f"Mean F, {age_span(fit, wanted.mean_ages)}",
+        "mean_z": f"Mean Z, {age_span(fit, wanted.mean_ages)}",
+        "mean_z_young": f"Mean Z, {age_span(fit, wanted.young_ages or wanted.mean_ages)}",
+        "relative_ssb": "SSB",
+        "relative_biomass": biomass,
+    }[quantity]
+
+
+def stock_unit(stock: Stock, kind: str) -> str:
+    """The unit of "numbers", "weight" or "biomass", or what it is when the stock names none."""
+    unnamed = {
+        "numbers": "catch units",
+        "weight": "weight units",
+        "biomass": "catch units × weight",
+    }
+    return stock.units[kind] or unnamed[kind]
+
+
+def unit(fit: Fit, quantity: str) -> str:
+    if quantity.startswith("mean_"):
+        return "per year"
+    if quantity.startswith("relative_"):
+        return f"{fit._wanted.reference_year} = 1"
+    if fit.relative:
+        return "survey scale"
+    numbers, biomass = stock_unit(fit.stock, "numbers"), stock_unit(fit.stock, "biomass")
+    if quantity == "recruits_per_ssb":
+        return f"{numbers} per {biomass}" if fit.stock.units["biomass"] else "per weight unit"
+    return biomass if quantity in ("ssb", "biomass") else numbers
+
+
+def title(fit: Fit, quantity: str) -> str:
+    return f"{name(fit, quantity)} ({unit(fit, quantity)})"
+
+
+def in_sentence(label: str) -> str:
+    """A label with its first letter in lower case, unless it is an abbreviation."""
+    return label if label[1:2].isupper() else label[:1].lower() + label[1:]
+
+
+def main_quantities(fit: Fit) -> list[str]:
+    """Stock size, mortality and recruitment, each in the best form that the fit has."""
+    sizes = ["relative_ssb", "relative_biomass", "ssb", "biomass", "abundance"]
+    size = next(quantity for quantity in sizes if quantity in fit._series)
+    return [size, "mean_z" if fit.relative else "mean_f", "recruitment"]

@@ -1,0 +1,28 @@
+"""A kernel in this very environment, whatever kernels the machine has registered."""
+
+import sys
+from typing import Any
+
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+
+KERNEL: dict[str, Any] = {
+    "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
+    "display_name": "Python 3",
+    "language": "python",
+}
+
+
+def kernel_manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
+    """A manager whose kernel is quiet and has these environment variables set."""
+    # Jupyter expands $NAME in a kernel's environment.
+    literal = {name: value.replace("$", "$$") for name, value in environment.items()}
+    quiet = ["--log-level=ERROR", "--HistoryManager.enabled=False"]
+    spec = KernelSpec(**KERNEL | {"argv": KERNEL["argv"] + quiet}, env=literal)
+
+    class Manager(AsyncKernelManager):
+        @property
+        def kernel_spec(self) -> KernelSpec:
+            return spec
+
+    return Manager

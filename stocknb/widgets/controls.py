@@ -1,0 +1,218 @@
+"""Controls. Each sets one keyword argument, and reports it only once the user has changed it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import ipywidgets as w
+
+from stocknb._values import parse_value
+
+_LOOK: dict[str, Any] = {"style": {"description_width": "125px"}, "layout": {"width": "340px"}}
+
+
+class Control:
+    """`inputs` hold the state; `box` is what is shown."""
+
+    def __init__(self, name: str, inputs: Sequence[Any], box: Any = None) -> None:
+        self.name, self.inputs = name, list(inputs)
+        self.box = box or self.inputs[0]
+        self._initial = [widget.value for widget in self.inputs]
+        self._listener: Callable[[], None] = lambda: None
+        for widget in self.inputs:
+            widget.observe(self._moved, "value")
+
+    @property
+    def value(self) -> Any:
+        return self.inputs[0].value
+
+    @property
+    def changed(self) -> bool:
+        return [widget.value for widget in self.inputs] != self._initial
+
+    def listen(self, listener: Callable[[], None]) -> None:
+        self._listener = listener
+
+    def reset(self) -> None:
+        """Go back to the first position without telling the listener."""
+        self._put(self._initial)
+
+    def _put(self, values: Sequence[Any]) -> None:
+        for widget, value in zip(self.inputs, values):
+            widget.unobserve(self._moved, "value")
+            widget.value = value
+            widget.observe(self._moved, "value")
+
+    def _moved(self, _change: Any) -> None:
+        self._listener()
+
+
+def _slider(
+    label: str, value: float, low: float, high: float, step: float | None, log: bool
+) -> Any:
+    """A slider whose range is widened to hold its first value."""
+    if log:
+        value = value if value > 0 else low
+        ends = math.log10(min(low, value)), math.log10(max(high, value))
+        return w.FloatLogSlider(
+            value,
+            min=ends[0],
+            max=ends[1],
+            step=step or 0.05,
+            description=label,
+            readout_format=".3~g",
+            **_LOOK,
+        )
+    bounds = {"min": min(low, value), "max": max(high, value), "description": label, **_LOOK}
+    if all(isinstance(number, int) for number in (value, low, high, step or 1)):
+        return w.IntSlider(value, step=step or 1, **bounds)
+    return w.FloatSlider(value, step=step or (high - low) / 100, readout_format=".3~g", **bounds)
+
+
+def _tidy(widget: Any) -> float:
+    """A moved slider's value as its readout shows it."""
+    digits = 3 if isinstance(widget, w.FloatLogSlider) else 8
+    return widget.value if isinstance(widget.value, int) else float(f"{widget.value:.{digits}g}")
+
+
+class Slider(Control):
+    """A number; a whole one if the value, ends and step all are."""
+
+    def __init__(
+        self,
+        name: str,
+        label: str,
+        value: float,
+        low: float,
+        high: float,
+        *,
+        step: float | None = None,
+        log: bool = False,
+    ) -> None:
+        super().__init__(name, [_slider(label, value, low, high, step, log)])
+
+    @property
+    def value(self) -> float:
+        return _tidy(self.inputs[0])
+
+
+class Sliders(Control):
+    """A mapping with a slider for each key, folded away, and optional presets for all of them."""
+
+    def __init__(
+        self,
+        name: str,
+        label: str,
+        values: Mapping[Any, float],
+        low: float,
+        high: float,
+        *,
+        step: float | None = None,
+        log: bool = False,
+        key_label: str = "{}",
+        presets: Mapping[str, Mapping[Any, float]] | None = None,
+    ) -> None:
+        self._values = dict(values)
+        self._presets = {"Base run": self._values, **(presets or {})}
+        every = [
+            value for preset in self._presets.values() for value in preset.values() if value > 0
+        ]
+        low, high = min(low, *every, high), max(high, *every, low)
+        sliders = [
+            _slider(key_label.format(key), float(v), low, high, step, log)
+            for key, v in values.items()
+        ]
+        self._menu = w.Dropdown(options=list(self._presets), description=label, **_LOOK)
+        self._menu.observe(self._preset, "value")
+        folded = w.Accordion(
+            [w.VBox(sliders)], titles=[f"{label}, one by one" if presets else label]
+        )
+        super().__init__(name, sliders, w.VBox([self._menu, folded]) if presets else folded)
+
+    @property
+    def value(self) -> dict[Any, float]:
+        preset = self._presets[self._menu.value]
+        return {
+            key: preset[key] if widget.value == preset[key] else _tidy(widget)
+            for key, widget in zip(self._values, self.inputs)
+        }
+
+    def reset(self) -> None:
+        self._menu.unobserve(self._preset, "value")
+        self._menu.index = 0
+        self._menu.observe(self._preset, "value")
+        super().reset()
+
+    def _preset(self, change: Any) -> None:
+        self._put([self._presets[change["new"]][key] for key in self._values])
+        self._listener()
+
+
+class Choice(Control):
+    """One of some values, given as a list or as a mapping from label to value."""
+
+    def __init__(
+        self, name: str, label: str, value: Any, options: Mapping[str, Any] | Sequence[Any]
+    ) -> None:
+        self._options = (
+            dict(options) if isinstance(options, Mapping) else {str(o): o for o in options}
+        )
+        first = next(
+            (text for text, option in self._options.items() if option == value), str(value)
+        )
+        self._options.setdefault(first, value)
+        super().__init__(
+            name, [w.Dropdown(options=list(self._options), value=first, description=label, **_LOOK)]
+        )
+
+    @property
+    def value(self) -> Any:
+        return self._options[self.inputs[0].value]
+
+
+class Toggle(Control):
+    def __init__(self, name: str, label: str, value: bool) -> None:
+        super().__init__(name, [w.Checkbox(value, description=label, **_LOOK)])
+
+
+class Several(Control):
+    """A list of the options that are ticked."""
+
+    def __init__(self, name: str, label: str, value: Sequence[str], options: Sequence[str]) -> None:
+        self._options = list(options)
+        boxes = [
+            w.Checkbox(o in value, description=o, indent=False, layout={"width": "200px"})
+            for o in options
+        ]
+        caption = w.Label(
+            label,
+            layout={"width": "125px", "justify_content": "flex-end", "margin": "2px 8px 2px 2px"},
+        )
+        super().__init__(name, boxes, w.HBox([caption, w.VBox(boxes)]))
+
+    @property
+    def value(self) -> list[str]:
+        return [option for option, box in zip(self._options, self.inputs) if box.value]
+
+
+class Field(Control):
+    """A list typed with commas, such as some years; it takes effect on Enter."""
+
+    def __init__(self, name: str, label: str, value: Sequence[Any], *, hint: str = "") -> None:
+        text = ", ".join(map(str, value))
+        super().__init__(
+            name,
+            [w.Text(text, description=label, placeholder=hint, continuous_update=False, **_LOOK)],
+        )
+
+    @property
+    def value(self) -> list[Any]:
+        return [parse_value(part) for part in self.inputs[0].value.replace(",", " ").split()]
+
+
+class Button:
+    """Runs `action(panel)`, which may be slow, and may return new positions for controls by name."""
+
+    def __init__(self, label: str, action: Callable[[Any], Mapping[str, Any] | None]) -> None:
+        self.action = action
+        self.box = w.Button(description=label, layout={"width": "auto"})
