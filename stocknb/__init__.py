@@ -3,7 +3,7 @@
 from stocknb._version import __version__
 from stocknb.errors import InputError, ResultWarning
 from stocknb.estimation import Fit
-from stocknb.models import adapt, cohort_analysis, surba
+from stocknb.models import adapt, cohort_analysis, isvpa, surba
 from stocknb.readers import example, read_records, read_stock
 from stocknb.stock import Stock, Survey
 
@@ -17,6 +17,7 @@ __all__ = [
     "adapt",
     "cohort_analysis",
     "example",
+    "isvpa",
     "read_records",
     "read_stock",
     "surba",
