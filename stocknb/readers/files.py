@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NoReturn
 
-from stocknb._limits import MAX_FILE_BYTES, MAX_FILES
+from stocknb._limits import MAX_FILE_BYTES, MAX_FILES, MAX_LINES, MAX_TABLE_BYTES
 from stocknb._text import join
 from stocknb.errors import InputError, Problem
 
@@ -114,6 +114,14 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
     except OSError as error:
         remedy = "Close it in other programs, and check that you may read it."
         refuse(str(path), f"the file cannot be opened ({error.strerror}).", remedy)
+
+
+def check_one_table(path: Path) -> None:
+    """Refuse a file far too large to be one table of a stock, before it is parsed."""
+    data = read_bytes(path, MAX_TABLE_BYTES + 1)
+    if len(data) > MAX_TABLE_BYTES or data.count(b"\n") > MAX_LINES:
+        cause = f"one table's limit is {MAX_TABLE_BYTES / 1e6:.0f} MB and {MAX_LINES:,} lines."
+        refuse(path.name, cause, "Check that it is the right file.")
 
 
 def read_text(path: Path, reading: Reading) -> str:

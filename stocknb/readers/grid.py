@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocknb._limits import MAX_LINES
 from stocknb._text import join
 from stocknb.errors import Problem
 from stocknb.readers.assemble import span
@@ -54,6 +55,8 @@ class Grid:
 
 
 def read_grid(sheet: Sheet, reading: Reading, *, signed: bool = False) -> Grid:
+    if len(sheet.rows) > MAX_LINES:
+        refuse(sheet.place, f"it has over {MAX_LINES:,} rows.", "Keep one table of the stock here.")
     header, body = _split(sheet, reading)
     words = [_corner(cell) for cell in header.cells]
     if "year" in words and "age" in words:

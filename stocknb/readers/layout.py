@@ -84,7 +84,12 @@ def read_layout(source: Source, reading: Reading) -> Stock:
                 plus_ages[key] = grid.table.ages[-1]
     about["surveys"] = _surveys(about.get("surveys"), source, reading)
     _plus_group(about, plus_ages, source, reading)
-    if unused := [name for name in source.sheets if name not in source.used]:
+    unused = [name for name in source.sheets if name not in source.used]
+    if unused and "catch" not in about and not about["surveys"] and not reading.problems:
+        cause = f"there is no catch or survey among {some(unused)}."
+        remedy = f"Name the catch table 'catch', and list each survey in {source.place}."
+        refuse(source.name, cause, remedy)
+    if unused:
         reading.note(
             f"Not used: {some(unused)}. A table is read if it has a standard name, such as "
             f"catch or stock_weight, or is listed as a survey in {source.place}."

@@ -14,7 +14,7 @@ import pandas as pd
 import tomli_w
 
 from stocknb.errors import ResultWarning
-from stocknb.readers.files import Reading, read_text, refuse
+from stocknb.readers.files import Reading, check_one_table, read_text, refuse
 from stocknb.readers.layout import BIOLOGY, EXTRAS, FORMAT, TABLE_SUFFIX, Source, read_layout
 from stocknb.readers.numerals import Cell
 from stocknb.readers.sheets import Sheet, as_text, read_sheets
@@ -49,16 +49,20 @@ def read_folder(name: str, files: list[Path], reading: Reading) -> Stock:
 
 
 def parse_toml(text: str, place: str) -> dict[str, Any]:
+    if huge := re.search(r"[=\[,]\s*[-+]?\d{100}", text):
+        line = text.count("\n", 0, huge.end()) + 1
+        refuse(f"{place}, line {line}", "a number is far too large.", "Correct it.")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         cause, _, where = str(error).partition(" (at ")
-        line = re.match(r"line \d+", where) if "\n" in text else None
+        at = re.match(r"line \d+", where) if "\n" in text else None
         remedy = "Write key = value, with text in straight quotes, decimal points, true or false."
-        refuse(f"{place}, {line[0]}" if line else place, f"{cause.lower()}.", remedy)
+        refuse(f"{place}, {at[0]}" if at else place, f"{cause.lower()}.", remedy)
 
 
 def _only_sheet(path: Path, reading: Reading) -> Sheet:
+    check_one_table(path)
     sheets = [sheet for sheet in read_sheets(path, reading) if sheet.rows]
     if len(sheets) != 1:
         refuse(path.name, f"it holds {len(sheets)} tables.", "Keep one table to a file.")

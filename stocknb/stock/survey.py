@@ -135,7 +135,8 @@ def _age_range(given: Any, problems: list[Problem]) -> tuple[int, int] | None:
     if given is None:
         return None
     pair = isinstance(given, list | tuple) and len(given) == 2
-    if pair and all(isinstance(age, Integral) for age in given) and 0 <= given[0] <= given[1]:
+    whole = pair and all(isinstance(age, Integral) for age in given)
+    if whole and 0 <= given[0] <= given[1] < 10_000:
         return int(given[0]), int(given[1])
     problems.append(Problem("biomass_ages", f"it is {given!r}.", "Give the first and last age."))
     return None

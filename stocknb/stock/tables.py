@@ -97,6 +97,9 @@ def from_frame(
         return None
     try:
         numbers = given.to_numpy(dtype=float, na_value=np.nan)
+    except OverflowError:
+        reject("a value is too large.", "Correct it.")
+        return None
     except (TypeError, ValueError):
         numbers = given.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
         text = np.isnan(numbers) & given.notna().to_numpy()
@@ -143,7 +146,7 @@ def _labels(
 ) -> np.ndarray | None:
     try:
         values = np.array(labels, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         values = np.array([np.nan])
     if not np.all((values >= 0) & (values < 10_000) & (values == np.round(values))):
         cause = f"the {noun}s {list(labels[:5])} are not all whole numbers from 0 to 9999."

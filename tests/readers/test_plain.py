@@ -68,6 +68,13 @@ def test_unused_tables_are_named(edited):
     assert "Not used: catch_wieght.csv." in sn.read_stock(folder).notes[-1]
 
 
+def test_a_folder_with_no_catch_or_survey_names_what_it_holds(tmp_path):
+    for name in ("m.csv", "catch_n.csv"):
+        (tmp_path / name).write_bytes(b"year,1\n2001,1\n")
+    with pytest.raises(sn.InputError, match=r"no catch or survey among catch_n\.csv"):
+        sn.read_stock(tmp_path)
+
+
 def test_every_problem_is_reported_at_once(edited):
     folder = edited(
         "format1",
@@ -95,6 +102,8 @@ def test_every_problem_is_reported_at_once(edited):
     [
         ([("stock.toml", "format = 1", "format = 2")], "format 2, .* newer stocknb"),
         ([("stock.toml", "m = 0.2", "m = 0,2")], "stock.toml, line 7"),
+        ([("stock.toml", "m = 0.2", "m = " + "9" * 400)], "line 7: a number is far too large"),
+        ([("stock.toml", "[2, 3]", "[2, 1000000000]")], "biomass_ages"),
         ([("stock.toml", "m = 0.2", "m = true")], "cannot be the m"),
         ([("stock.toml", "m = 0.2", "stock_weight = 1")], "both here and in stock_weight.csv"),
         ([("stock.toml", "survey_eggs.csv", "../eggs.csv")], "there is no table"),

@@ -89,6 +89,8 @@ def test_oversized_files_are_refused_unread(tmp_path):
     with (tmp_path / "catch.csv").open("wb") as file:
         file.truncate(50_000_001)
     with pytest.raises(sn.InputError, match="limit is 50 MB"):
+        sn.read_records(tmp_path / "catch.csv")
+    with pytest.raises(sn.InputError, match="limit is 5 MB"):
         sn.read_stock(tmp_path)
 
 

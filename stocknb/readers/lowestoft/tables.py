@@ -8,7 +8,7 @@ import numpy as np
 from stocknb._limits import MAX_SURVEYS
 from stocknb._text import labelled
 from stocknb.readers.assemble import build_survey, span, without_negatives
-from stocknb.readers.files import Reading, quoted, read_text, refuse
+from stocknb.readers.files import Reading, check_one_table, quoted, read_text, refuse
 from stocknb.readers.lowestoft.lines import Line, data_lines, matrix, split
 from stocknb.stock import Survey
 from stocknb.stock.tables import Table
@@ -24,6 +24,7 @@ SPAWNERS = re.compile(r"ssb|egg|spawn|larv", re.I)
 
 def read_data(path: Path, reading: Reading, *, total: bool) -> tuple[str, Table]:
     """A data file's title and values. A `total` has one value per year."""
+    check_one_table(path)
     text, name = read_text(path, reading), path.name
     title, lines = split(text, name, reading.decimal)
     for position, (n, what) in enumerate(HEADER):
