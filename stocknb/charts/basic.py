@@ -35,6 +35,9 @@ def x_axis(
     """The x encoding of the column "x". With no values, they are taken to be whole."""
     whole = values is None or pd.api.types.is_integer_dtype(values)
     ticks = {"format": "d", "tickMinStep": 1, "grid": False} if whole else {"labelExpr": _SHORT}
+    if whole and values is not None and len(values) and np.ptp(values) < 3:
+        # Over so short a span Vega ignores tickMinStep, and repeats a rounded label.
+        ticks["values"] = list(range(int(min(values)), int(max(values)) + 1))
     return alt.X(
         "x:Q",
         title=wrap(title, width),
