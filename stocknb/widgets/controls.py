@@ -60,13 +60,13 @@ def _slider(
             max=ends[1],
             step=step or 0.05,
             description=label,
-            readout_format=".3~g",
+            readout_format=".3g",
             **_LOOK,
         )
     bounds = {"min": min(low, value), "max": max(high, value), "description": label, **_LOOK}
     if all(isinstance(number, int) for number in (value, low, high, step or 1)):
         return w.IntSlider(value, step=step or 1, **bounds)
-    return w.FloatSlider(value, step=step or (high - low) / 100, readout_format=".3~g", **bounds)
+    return w.FloatSlider(value, step=step or (high - low) / 100, readout_format=".3g", **bounds)
 
 
 def _tidy(widget: Any) -> float:
