@@ -71,7 +71,10 @@ def _parser() -> argparse.ArgumentParser:
         "notebooks",
         nargs="*",
         metavar="NOTEBOOK",
-        help=f"{', '.join(NOTEBOOKS)}, your own .ipynb, or a .toml file of stocks and scenarios; default: all that suit the data",
+        help=(
+            f"{', '.join(NOTEBOOKS)}, your own .ipynb, or a .toml file of stocks and scenarios; "
+            "default: all that suit the data"
+        ),
     )
     report.add_argument(
         "--data", metavar="PATH", help="your data, or the name of a bundled example"

@@ -99,6 +99,7 @@ def _named(rows: pd.DataFrame) -> pd.DataFrame:
 def residual_plots(fit: Fit) -> Chart:
     """Residuals against year, cohort and age, with their means, and against normal quantiles."""
     rows = fit.residuals
+    rows = rows[~rows["exact"]] if "exact" in rows else rows
     by_age = rows[rows["age"] != "all"].astype({"age": int})
     by_age["cohort"] = by_age["year"] - by_age["age"]
     charts = []

@@ -133,7 +133,8 @@ class Fit:
                 years = runs(np.array(self.years)[np.isnan(values)])
                 gaps.append(f"{name.replace('ssb', 'SSB')} in {years}")
         gaps = [f"Missing weights or maturity leave no estimate of {join(gaps)}."] if gaps else []
-        return (*self._resolver.notes, *self._notes(), *self._biology.notes, *gaps)
+        settled = (*self._resolver.given_way, *self._resolver.notes)
+        return (*settled, *self._notes(), *self._biology.notes, *gaps)
 
     @property
     def stock_recruitment(self) -> pd.DataFrame:
@@ -206,6 +207,14 @@ class Fit:
     def _peel(self, years: int) -> Self:
         """The fit as it would have been some years earlier."""
         return self._again(self.stock.subset(years=(None, self.years[-1] - years)))
+
+    def _failure(self) -> str | None:
+        """The finding of the first check that fails."""
+        return next((row.finding for row in self._checks() if row.verdict == "fail"), None)
+
+    def _scale(self) -> object:
+        """What sets the unit of numbers and biomass; two fits share a unit if this is equal."""
+        return None
 
     def _data_led(self) -> dict[str, Any]:
         """Defaults to work out afresh when data are taken away, each mapped to None."""
@@ -295,7 +304,8 @@ class Fit:
 
         notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(headline(self.checks))}</b></p>'
+            '<div class="tex2jax_ignore '
+            f'mathjax_ignore"><p><b>{escape(headline(self.checks))}</b></p>'
             f"<p>{escape(self._heading())}</p>{table(self._latest())}<ul>{notes}</ul>"
             f"<details><summary>Checks</summary>{table(self.checks)}</details>"
             f"<details><summary>Settings</summary>{table(self.settings.table())}</details></div>"

@@ -47,7 +47,10 @@ def pattern_checks(tests: pd.DataFrame, remedies: dict[str, str]) -> list[Check]
     checks = []
     for row in tests.itertuples():
         p = "p < 0.001" if row.p_value < 0.001 else f"p = {row.p_value:.3f}"
-        found = f"Residuals of {NEIGHBOURS[row.pattern][2]} have correlation {row.correlation:.2f} ({p})"
+        found = (
+            f"Residuals of {NEIGHBOURS[row.pattern][2]} have correlation {row.correlation:.2f} "
+            f"({p})"
+        )
         name = f"{row.pattern} pattern in residuals"
         finding = f"{found}: more than chance explains."
         checks.append(

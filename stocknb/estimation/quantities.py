@@ -44,6 +44,8 @@ class Wanted:
     biomass_ages: Ages
     young_ages: Ages | None = None
     reference_year: int | None = None
+    z_only: bool = False
+    """Whether the model estimates Z alone, which can fall below M, where F has no logarithm."""
 
 
 def quantities(state: State, biology: Biology, wanted: Wanted) -> dict[str, Series]:
@@ -85,10 +87,9 @@ def quantities(state: State, biology: Biology, wanted: Wanted) -> dict[str, Seri
         found["mean_z"] = z = mean(state.z, wanted.mean_ages)
         if wanted.young_ages:
             found["mean_z_young"] = mean(state.z, wanted.young_ages)
-        if state.m is not None and wanted.reference_year is None:
+        if state.m is not None and not wanted.z_only:
             found["mean_f"] = mean(state.z - state.m, wanted.mean_ages)
         elif state.m is not None:
-            # A model of Z alone can put it below M, where F has no logarithm.
             found["mean_f"] = Series(z.values, z.slopes, mean(state.m, wanted.mean_ages).values)
         if "ssb" in found and (lag := state.ages.start) < rows:
             born = min(rows, len(recruits) - lag)

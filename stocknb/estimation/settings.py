@@ -84,6 +84,7 @@ class Resolver:
         self.arguments = {k: copy.deepcopy(v) for k, v in arguments.items() if v is not None}
         self.recorded = {k: v for k, v in recorded.items() if v is not None}
         self.notes: list[str] = []
+        self.given_way: list[str] = []
         self.values: dict[str, Any] = {}
         self.origin: dict[str, str] = {}
         require_known(f"The settings recorded for {model}", self.recorded, self.names)
@@ -101,8 +102,9 @@ class Resolver:
                 raise InputError(f"{where}: cannot use {_brief(given)}. {fault}") from None
             value = fault.left
             outcome = "dropped" if value is _NOTHING or not value else "cut down to the data"
-            self.notes.append(
-                f"The setting {name} ({_brief(given)}) reaches outside these data and was {outcome}."
+            self.given_way.append(
+                f"The setting {name} ({_brief(given)}) reaches outside these data and was "
+                f"{outcome}."
             )
         if value is _NOTHING:
             value, origin = default() if callable(default) else default, "default"

@@ -62,7 +62,8 @@ class Biology:
         absent = [rate for rate, given in zip("FM", before) if given is None]
         if maturity is not None and absent:
             notes.append(
-                f"The share of {' and '.join(absent)} before spawning is not given; it is taken as 0."
+                f"The share of {' and '.join(absent)} before spawning is not given; it is taken "
+                "as 0."
             )
         f_before, m_before = (np.zeros((len(years), len(ages))) if b is None else b for b in before)
         return cls(

@@ -199,7 +199,8 @@ class SurveyFit(Fit):
             far.empty,
             f"No standardized residual is beyond ±{OUTLIER:g}.",
             f"{count(len(far), 'standardized residual')} beyond ±{OUTLIER:g} ({where}).",
-            "Check those values at their source; refit with a low weight on them to see if they matter.",
+            "Check those values at their source; refit with a low weight on them to see if they "
+            "matter.",
         )
 
     def _notes(self) -> Iterable[str]:
@@ -207,6 +208,18 @@ class SurveyFit(Fit):
 
     def _stock_with(self, values: np.ndarray) -> Stock:
         return self.stock.replace(surveys=self.stock.surveys | self._data.as_surveys(values))
+
+    def _refit_to(self, values: np.ndarray, changes: dict[str, Any] | None = None) -> Self:
+        return self._again(
+            self._stock_with(values), changes, start=None if changes else self._point.theta
+        )
+
+    def _failure(self) -> str | None:
+        return None if self._clearly_sound() else super()._failure()
+
+    def _clearly_sound(self) -> bool:
+        """A quick proof that no check fails, which spares a batch of refits the full checks."""
+        return self._converged and self._solution.determined
 
     def _jitter(self, rng: np.random.Generator, sd: float) -> Self:
         return self._again(start=self._point.theta + rng.normal(0, sd, self._estimator.p))

@@ -52,6 +52,7 @@ def adapt(
     min_f: float | None = None,
     mean_f_ages: Sequence[int] | None = None,
     biomass_ages: Sequence[int] | None = None,
+    reference_year: int | None = None,
     q_mean: str | None = None,
     count_q: bool | None = None,
     survivor_bounds: Sequence[float] | None = None,
@@ -80,6 +81,7 @@ def adapt(
     plus_group_method: "backward", with F at plus_ratio times the oldest true age's, or "forward".
     zero_catch: "keep", or the value to put in place of a zero catch. min_f: a floor on F.
     mean_f_ages, biomass_ages: the ages averaged and summed.
+    reference_year: adds SSB and biomass relative to that year to the summary.
     q_mean: "weighted" or "unweighted". count_q: whether q counts in the degrees of freedom.
     survivor_bounds: limits on the survivors. retro_next_year: surveys that keep the year after
         the last catch in a retrospective. unsupported: a file's options that were not honoured.

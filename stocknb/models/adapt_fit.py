@@ -94,13 +94,20 @@ class AdaptFit(SurveyFit):
             vague.empty and self._solution.determined,
             f"Every survivor has a CV below {VAGUE_CV:g}.",
             f"The data do not determine the survivors at {labelled('age', vague)}{bound}.",
-            f"{drop} a survey of those ages, give its zeros a small value, or try another oldest-age rule.",
+            f"{drop} a survey of those ages, give its zeros a small value, or try another "
+            "oldest-age rule.",
             "warning" if self._solution.determined and rest else "fail",
         )
         yield from cohort_checks(self._cohorts, self._state)
         for option in self.settings["unsupported"]:
             remedy = "Expect results to differ from those of the program that wrote the file."
             yield Check("option not honoured", "warning", option, remedy)
+
+    def _clearly_sound(self) -> bool:
+        lower, upper = self._estimator.dynamics.bounds
+        theta, variance = self._point.theta, self._solution.covariance.diagonal()
+        some = np.any((lower < theta) & (theta < upper) & (variance < VAGUE_CV**2))
+        return super()._clearly_sound() and bool(some) and not self._cohorts.rules.forward
 
     def _peel(self, years: int) -> Self:
         last = self.years[-1] - years

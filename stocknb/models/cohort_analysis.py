@@ -51,6 +51,7 @@ def cohort_analysis(
     min_f: float | None = None,
     mean_f_ages: Sequence[int] | None = None,
     biomass_ages: Sequence[int] | None = None,
+    reference_year: int | None = None,
 ) -> Fit:
     """Rebuild numbers and F from the catch at age. Nothing is estimated, so there are no intervals.
 

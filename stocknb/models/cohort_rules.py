@@ -132,6 +132,7 @@ class Rules:
             wanted=Wanted(
                 mean_ages=get("mean_f_ages", parse.span(ages), full),
                 biomass_ages=get("biomass_ages", parse.span(ages), (ages[0], ages[-1])),
+                reference_year=get("reference_year", parse.member(years)),
             ),
         )
 
@@ -166,7 +167,8 @@ class Rules:
         estimated = [a for a in positions if a >= 0]
         if not estimated and not given_f:
             raise InputError(
-                f"survivors: the ages {ages} include no cohort that was fished in {self.years[-1]}. "
+                f"survivors: the ages {ages} include no cohort that was fished in "
+                f"{self.years[-1]}. "
                 "Add an older age."
             )
         true_ages = self.ages[: self.true_ages]

@@ -91,6 +91,7 @@ def _fit(stock: Stock, resolver: Resolver, start: np.ndarray | None) -> SurbaFit
         young_ages=resolver.get("young_ages", parse.span(ages), (ages[0], middle - 1)),
         biomass_ages=resolver.get("biomass_ages", parse.span(ages), (ages[0], ages[-1])),
         reference_year=resolver.get("reference_year", parse.member(years), years[0]),
+        z_only=True,
     )
     if years[-1] in breaks:
         resolver.notes.append(
@@ -144,7 +145,8 @@ def _extent(
         raise InputError(
             f"surveys: SURBA needs positive numbers at age in at least 4 years and 3 ages, but has "
             f"{labelled('year', year) if len(year) else 'none'}"
-            f"{' at ' + labelled('age', age) if len(age) else ''}. Add a survey by age, or use adapt."
+            f"{' at ' + labelled('age', age) if len(age) else ''}. Add a survey by age, or use "
+            "adapt."
         )
     ages = range(int(age.min()), int(age.max()) + 1)
     possible = range(int(year.min()), int(year.max()) - 2)

@@ -57,6 +57,9 @@ class SurbaFit(SurveyFit):
     def _estimates(self) -> Estimates:
         return self._model.names, self._point.theta, np.eye(len(self._point.theta))
 
+    def _scale(self) -> object:
+        return self._data.surveys[self._data.survey[self._estimator.scales.label < 0][0]].name
+
     def _scale_names(self) -> list[str]:
         surveys = self._data.survey[self._estimator.scales.first()]
         return [f"log_scale_{self._data.surveys[k].name}" for k in surveys]
@@ -101,7 +104,8 @@ class SurbaFit(SurveyFit):
                 "The data support a moderate amount of shrinkage.",
                 f"{join(f'{name} = {chosen[name]:.2g}' for name in extreme)}: the effect is left "
                 "wholly flat (a large value) or wholly free (a small one).",
-                "Compare with a fixed value; a flat effect gives intervals on Z that are too narrow.",
+                "Compare with a fixed value; a flat effect gives intervals on Z that are too "
+                "narrow.",
             )
 
     def _catchability_checks(self) -> Iterable[Check]:

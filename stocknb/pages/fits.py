@@ -34,7 +34,7 @@ MOST_SURVEYS = 4
 
 
 def failed(fit: Fit) -> bool:
-    return bool((fit.checks["verdict"] == "fail").any())
+    return bool((fit._check_table["verdict"] == "fail").any())
 
 
 def open_page(page: Page, fit: Fit, what: str) -> None:
@@ -104,7 +104,8 @@ def catches(page: Page, stock: Stock) -> None:
         data_charts.cohort_curves(
             true_ages, f"Catch ({labels.stock_unit(stock, 'numbers')}), log scale"
         ),
-        "The catch from each year class through its life. The steeper the fall, the higher its mortality.",
+        "The catch from each year class through its life. The steeper the fall, the higher its "
+        "mortality.",
     )
 
 
@@ -115,7 +116,8 @@ def surveys(page: Page, fit: SurveyFit) -> None:
     )
     page.figure(
         data_charts.survey_at_age(fit.stock, names),
-        "Survey indices by age. Year classes show as diagonals; a whole column of one sign is a year effect.",
+        "Survey indices by age. Year classes show as diagonals; a whole column of one sign is a "
+        "year effect.",
     )
 
 
@@ -155,11 +157,13 @@ def survey_fit(page: Page, fit: SurveyFit) -> None:
 def residuals(page: Page, fit: Fit) -> None:
     page.figure(
         charts.residual_bubbles(fit),
-        "Standardized residuals. Filled circles are observations above the prediction. Signs should be well mixed.",
+        "Standardized residuals. Filled circles are observations above the prediction. Signs "
+        "should be well mixed.",
     )
     page.figure(
         charts.residual_plots(fit),
-        "Standardized residuals by year, year class and age, with their means (lines), and against a normal distribution.",
+        "Standardized residuals by year, year class and age, with their means (lines), and "
+        "against a normal distribution.",
     )
     if isinstance(fit, SurveyFit) and fit.year_effects is not None:
         page.figure(charts.year_effects(fit), "Predicted survey year effects, with 95% intervals.")
@@ -259,6 +263,9 @@ def refit_panel(page: Page, fit: Fit, controls: Sequence[Any], views: Sequence[V
     """A live panel whose controls are the model's own settings."""
 
     def python(changes: dict[str, Any]) -> str:
-        return f"{page.stock_code}\nfit = {call(f'sn.{fit.model}', 'stock', **fit._resolver.arguments | changes)}"
+        return (
+            f"{page.stock_code}\nfit = "
+            f"{call(f'sn.{fit.model}', 'stock', **fit._resolver.arguments | changes)}"
+        )
 
     return page.panel(fit.refit, fit, controls, views, describe=status_line, python=python)

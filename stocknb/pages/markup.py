@@ -66,4 +66,7 @@ def table(frame: pd.DataFrame, digits: int, formats: Mapping[str, str]) -> str:
         + "</tr>\n"
         for row in frame.itertuples(index=False)
     )
-    return f'<table style="margin-left:0;table-layout:auto"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+    return (
+        "<table "
+        f'style="margin-left:0;table-layout:auto"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+    )

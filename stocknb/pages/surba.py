@@ -30,11 +30,15 @@ def findings(page: Page, fit: SurbaFit) -> None:
     said = said or [fits.finding(fit, "abundance")]
     said.append(
         fits.finding(fit, "mean_z")
-        + " The last year's Z is the geometric mean of the three before it, not an estimate of its own."
+        + (
+            " The last year's Z is the geometric mean of the three before it, not an estimate of "
+            "its own."
+        )
     )
     said.append(fits.finding(fit, "recruitment"))
     said.append(
-        "Stock size is relative: surveys alone give no absolute numbers. The level of Z rests on the assumed catchability at age."
+        "Stock size is relative: surveys alone give no absolute numbers. The level of Z rests on "
+        "the assumed catchability at age."
     )
     page.bullets(said)
 
@@ -49,7 +53,10 @@ def _status(fit: SurbaFit, quantity: str) -> str:
     status = fit.status.set_index(["quantity", "year"])
     chance = status.loc[(quantity, year), "probability_below"]
     odds = "over 99%" if chance > 0.995 else "under 1%" if chance < 0.005 else f"{chance:.0%}"
-    return f"{name} in {year} was {fits.with_interval(row)} times that of {reference}. The probability that it was below the {reference} level is {odds}."
+    return (
+        f"{name} in {year} was {fits.with_interval(row)} times that of {reference}. The "
+        f"probability that it was below the {reference} level is {odds}."
+    )
 
 
 def overview(page: Page, fit: SurbaFit) -> None:
@@ -98,7 +105,8 @@ def status(page: Page, fit: SurbaFit) -> None:
         page.keep("status", table)
         if fit.settings.origin["reference_year"] == "default":
             page.text(
-                f"No reference year was given, so the first, {reference}, is used. It is not a limit reference point."
+                f"No reference year was given, so the first, {reference}, is used. It is not a "
+                "limit reference point."
             )
         page.figure(
             charts.trends(fit, ["relative_ssb", "relative_biomass"]),
@@ -156,13 +164,18 @@ def sensitivity(page: Page, fit: SurbaFit) -> None:
     changes[f"Split at {split}"] = {"blocks": [split], "lambda_s": doubled}
     changes["Low shrinkage"] = {"lambda_f": LOW_SHRINKAGE, "lambda_s": LOW_SHRINKAGE}
     page.text(
-        "Each run changes one assumption. A dome lets catchability fall at the older ages, and a flatter q "
-        f"raises it at the young ones. The split gives the years from {split} their own age effects. Low "
+        "Each run changes one assumption. A dome lets catchability fall at the older ages, and a "
+        "flatter q "
+        f"raises it at the young ones. The split gives the years from {split} their own age "
+        "effects. Low "
         f"shrinkage sets both penalties to {LOW_SHRINKAGE:g}."
     )
     runs = {"Base": fit} | fits.alternatives(page, fit, changes)
     page.figure(charts.runs(runs, labels.main_quantities(fit)[:2]), "The sensitivity runs.")
-    caption = "The sensitivity runs in their last year. Likelihoods include the penalties, so they compare only runs with the same shrinkage."
+    caption = (
+        "The sensitivity runs in their last year. Likelihoods include the penalties, so they "
+        "compare only runs with the same shrinkage."
+    )
     page.table(_run_table(runs), caption, name="sensitivity", formats={"−2 log L": ".1f"})
 
 
@@ -178,15 +191,20 @@ def beyond_the_paper(page: Page, fit: SurbaFit) -> None:
         return
     new, stats = runs[name], runs[name].stats
     page.text(
-        f"The marginal likelihood chooses λf = {stats['lambda_f']:.2g} and λs = {stats['lambda_s']:.2g}. The survey "
-        f"year effects have a standard deviation of {number(stats['phi'] ** 0.5, 2)} on the log scale, against "
+        f"The marginal likelihood chooses λf = {stats['lambda_f']:.2g} and λs = "
+        f"{stats['lambda_s']:.2g}. The survey "
+        f"year effects have a standard deviation of {number(stats['phi'] ** 0.5, 2)} on the log "
+        "scale, against "
         f"{number(stats['sigma'], 2)} for the error of a single age."
     )
     for row in new.checks.query(
         "check == 'automatic shrinkage' and verdict != 'pass'"
     ).itertuples():
         page.alert(f"{row.finding} {row.remedy}", "warning")
-    caption = "The base run beside one with survey year effects and automatic shrinkage, with 95% intervals."
+    caption = (
+        "The base run beside one with survey year effects and automatic shrinkage, with 95% "
+        "intervals."
+    )
     page.figure(charts.runs(runs, labels.main_quantities(fit)[:2], bands=True), caption)
     page.table(
         _run_table(runs).drop(columns=["−2 log L", "parameters"]),

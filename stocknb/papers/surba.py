@@ -1,5 +1,7 @@
 """Cadigan (2010) on 3Ps cod."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -19,7 +21,7 @@ def compare(fit: SurbaFit) -> pd.DataFrame:
     runs = printed(CASE, "fit_statistics", index_col="run")
     stats, q = fit.stats, catchabilities()
 
-    def deviance(**changes: object) -> float:
+    def deviance(**changes: Any) -> float:
         return -2 * fit.refit(**changes).stats["log_likelihood"]
 
     k, cells = stats["parameters"], len(fit.years) * len(fit.ages)

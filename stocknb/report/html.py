@@ -69,7 +69,10 @@ def _output(output: Any, key: int) -> str:
     data = output.get("data", {})
     if "image/svg+xml" in data:
         label = escape(data.get("text/plain", ""))
-        return f'<div class="chart" role="img" aria-label="{label}">{inline_svg(data["image/svg+xml"], key)}</div>'
+        return (
+            '<div class="chart" role="img" '
+            f'aria-label="{label}">{inline_svg(data["image/svg+xml"], key)}</div>'
+        )
     if "text/html" in data:
         return data["text/html"]
     if "image/png" in data:

@@ -21,7 +21,8 @@ def write_index(out: Path, runs: Sequence[Run], failures: Mapping[str, str]) -> 
     path = out / "index.html"
     if path.exists() and GENERATOR.encode() not in path.read_bytes():
         raise InputError(
-            f"{path}: this file was not written by stocknb, so it is left as it is. Move it to get an index."
+            f"{path}: this file was not written by stocknb, so it is left as it is. Move it to "
+            "get an index."
         )
     reports = {p.stem: about for p in sorted(out.glob("*.ipynb")) if (about := about_report(p))}
     parts = ["<h1>Reports</h1>"]
@@ -29,7 +30,8 @@ def write_index(out: Path, runs: Sequence[Run], failures: Mapping[str, str]) -> 
         older = " The report of that name below is from an earlier run." * (name in reports)
         parts.append(markup.alert(f"{name} failed. {reason}{older}", "fail"))
     rows = "".join(
-        f'<tr><td><a href="{quote(name)}.html">{escape(about["title"])}</a></td><td>{escape(about["verdict"])}</td>'
+        "<tr><td><a "
+        f'href="{quote(name)}.html">{escape(about["title"])}</a></td><td>{escape(about["verdict"])}</td>'
         f'<td><a href="{quote(name)}.ipynb">{escape(name)}.ipynb</a></td></tr>'
         for name, about in reports.items()
     )

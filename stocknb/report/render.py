@@ -32,7 +32,8 @@ def find_notebook(name: str | Path) -> Path:
     if Path(name).suffix == ".ipynb" and Path(name).is_file():
         return Path(name)
     raise InputError(
-        f"{name}: there is no such notebook. Choose {join(NOTEBOOKS, 'or')}, or give the path of an .ipynb file."
+        f"{name}: there is no such notebook. Choose {join(NOTEBOOKS, 'or')}, or give the path of "
+        "an .ipynb file."
     )
 
 
@@ -120,7 +121,8 @@ def _earlier_files(out: Path, name: str) -> list[Path]:
         theirs = [notebook]
     if theirs:
         raise InputError(
-            f"{theirs[0]}: this file was changed, or was not written by stocknb report, so it is left as it is. "
+            f"{theirs[0]}: this file was changed, or was not written by stocknb report, so it is "
+            "left as it is. "
             "Move it, or choose another folder with --out."
         )
     return [*present, notebook] if about else []

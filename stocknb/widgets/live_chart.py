@@ -1,6 +1,7 @@
 """A Vega-Lite chart whose data can be swapped, with its JavaScript bundled for use offline."""
 
 import json
+import math
 from functools import cache
 from typing import Any
 
@@ -16,7 +17,8 @@ export default { async render({model, el}) {
   const {view, finalize} = await vegaEmbed(el, model.get("spec"), {renderer: "svg", actions: false});
   el.classList.add("stocknb-live");
   let busy = false, stale = false;
-  const load = (run) => Object.entries(model.get(run)).forEach(([k, rows]) => view.data(run + k, JSON.parse(rows)));
+  const load = (run) =>
+    Object.entries(model.get(run)).forEach(([k, rows]) => view.data(run + k, JSON.parse(rows)));
   const draw = async () => {
     stale = true;
     if (busy) return;
@@ -62,7 +64,10 @@ def encode(tables: list[pd.DataFrame]) -> dict[str, str]:
         known = columns["y"][np.isfinite(columns["y"])]
         if "upper" in columns and known.size:
             columns["upper"] = np.minimum(columns["upper"], 3 * np.abs(known).max())
-        lists = {name: np.where(np.isfinite(v), v, None).tolist() for name, v in columns.items()}
+        lists: dict[str, list[Any]] = {
+            name: [v if math.isfinite(v) else None for v in column.tolist()]
+            for name, column in columns.items()
+        }
         if "series" in table:
             lists["series"] = [str(name) for name in table["series"]]
         encoded[str(k)] = json.dumps([dict(zip(lists, row)) for row in zip(*lists.values())])

@@ -1,0 +1,78 @@
+"""Uncertainty by resampling the residuals."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stocknb.diagnostics.runner import Batch, Runs, require_fit, run_all, seeds, usable
+from stocknb.estimation import Fit
+
+
+class Bootstrap(Batch):
+    title = "Bootstrap"
+    fit: Fit
+
+    def __init__(self, runs: Runs, fit: Fit) -> None:
+        super().__init__(runs, fit)
+        self._known = np.isfinite(_flat(fit, fit))
+        self._values = np.reshape(list(runs.results.values()), (-1, len(self._known)))[
+            :, self._known
+        ]
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The fit's summary with 95% percentile limits, the refits' standard deviation `se`, and
+        `bias`: their mean less the estimate."""
+        table, values = self.fit.summary, self._values
+        if len(values) < 2:
+            return table.assign(
+                lower=np.nan, upper=np.nan, se=np.nan, bias=np.nan, relative_bias=np.nan
+            )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            lower, upper = np.nanquantile(values, [0.025, 0.975], axis=0)
+            bias, se = (
+                np.nanmean(values, axis=0) - table["estimate"],
+                np.nanstd(values, axis=0, ddof=1),
+            )
+        return table.assign(
+            lower=lower, upper=upper, se=se, bias=bias, relative_bias=bias / table["estimate"]
+        )
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """Columns run, year, quantity and estimate."""
+        labels = self.fit.summary[["year", "quantity"]]
+        rows = pd.DataFrame({"run": list(self._runs.results)}).merge(labels, how="cross")
+        return rows.assign(estimate=self._values.ravel())
+
+    def _brief(self) -> pd.DataFrame:
+        return self.summary.loc[self.fit._latest().index]
+
+
+def bootstrap(
+    fit: Fit, n: int = 1000, *, seed: int = 1, workers: Any = None, progress: bool = True
+) -> Bootstrap:
+    """Refit to the predictions times resampled residuals.
+
+    Residuals are drawn within each survey: by cell or, when errors are correlated, by whole years.
+    The same seed gives the same result with any number of workers.
+    """
+    require_fit(fit)
+    task = partial(_resampled, fit, fit.residuals["predicted"].to_numpy(float))
+    return Bootstrap(run_all(task, seeds(n, seed), "Bootstrap", workers, progress), fit)
+
+
+def _resampled(fit: Fit, predicted: np.ndarray, seed: np.random.SeedSequence) -> np.ndarray:
+    values = predicted * np.exp(fit._resample(np.random.default_rng(seed)))
+    return _flat(fit, usable(fit._refit_to(values)))
+
+
+def _flat(base: Fit, fit: Fit) -> np.ndarray:
+    """A fit's yearly values, in the order of the base fit's quantities."""
+    return np.concatenate(
+        [fit._series[name].values - fit._series[name].less for name in base._series]
+    )

@@ -1,0 +1,68 @@
+"""A set of refits beside the fit that they vary."""
+
+from typing import Any
+
+import pandas as pd
+
+from stocknb.diagnostics.runner import Batch, Runs
+from stocknb.estimation import Fit
+
+SCALED = ("recruitment", "abundance", "biomass", "ssb")
+"""The quantities whose unit is arbitrary in a relative fit."""
+
+
+def comparable(base: Fit, other: Fit) -> pd.DataFrame:
+    """The other fit's summary, less any quantity whose meaning is not the base fit's."""
+    summary = other.summary
+    lost: list[str] = []
+    if other._wanted.reference_year != base._wanted.reference_year:
+        lost += ["relative_ssb", "relative_biomass"]
+    if other._wanted.mean_ages != base._wanted.mean_ages:
+        lost += ["mean_f", "mean_z"]
+    if other.ages[0] != base.ages[0]:
+        lost += ["recruitment", "recruits_per_ssb", "abundance", "mean_z_young"]
+    if other._scale() != base._scale():
+        lost += SCALED
+    return summary[~summary["quantity"].isin(lost)]
+
+
+def final_values(base: Fit, summary: pd.DataFrame) -> dict[str, float]:
+    """Each quantity in the last year for which the base fit has it."""
+    values = summary.set_index(["quantity", "year"])["estimate"]
+    last = base._latest()
+    return {
+        q: values.get((q, year), float("nan")) for q, year in zip(last["quantity"], last["year"])
+    }
+
+
+class Refits(Batch):
+    """`fits` holds each refit that worked, by its label."""
+
+    fit: Fit
+    label = "run"
+
+    def __init__(self, runs: Runs, fit: Fit) -> None:
+        super().__init__(runs, fit)
+        self.fits: dict[Any, Fit] = runs.results
+
+    def _summary_of(self, other: Fit) -> pd.DataFrame:
+        return comparable(self.fit, other)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The refits' summaries, one after another, with a column for the label."""
+        parts = [
+            self._summary_of(fit).assign(**{self.label: key}) for key, fit in self.fits.items()
+        ]
+        return pd.concat(
+            parts or [self.fit.summary[:0].assign(**{self.label: 0})], ignore_index=True
+        )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The settings that a refit had to drop or cut down."""
+        return tuple(
+            f"{self.label.replace('_', ' ').capitalize()} {key}: {note}"
+            for key, fit in self.fits.items()
+            for note in fit._resolver.given_way
+        )

@@ -1,0 +1,181 @@
+"""Many refits: in parallel, with progress, and with every failure kept."""
+
+import contextlib
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from html import escape
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stocknb._text import count, number
+from stocknb.errors import InputError, ResultWarning
+from stocknb.estimation import Fit
+from stocknb.estimation.checks import headline
+
+WORTH_WORKERS = 3.0
+"""Seconds of work below which starting other processes costs more than it saves."""
+CHUNK_SECONDS = 0.25
+
+Job = tuple[Any, Any]
+Outcome = tuple[Any, Any, str | None]
+
+
+class RefitFailed(Exception):
+    """A refit ran, but its numbers cannot be used."""
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The results by label, in the order asked for, and the reason for each that failed."""
+
+    requested: int
+    results: dict[Any, Any]
+    failed: dict[Any, str]
+
+
+def run_all(
+    task: Callable[[Any], Any], jobs: Mapping[Any, Any], label: str, workers: Any, progress: bool
+) -> Runs:
+    """Call `task` on each job. An interrupt returns what is finished, with a warning.
+
+    `workers` is a number of processes, a Dask client, or None for all cores if the work is long.
+    """
+    from tqdm import tqdm
+
+    if not (workers is None or hasattr(workers, "scheduler")):
+        whole_number("workers", workers)
+    ended: dict[Any, tuple[Any, str | None]] = {}
+    bar = tqdm(
+        total=len(jobs), desc=label, delay=1, leave=False, disable=not progress, file=sys.stderr
+    )
+    with bar, contextlib.suppress(KeyboardInterrupt):
+        for key, result, reason in _outcomes(task, list(jobs.items()), workers):
+            ended[key] = result, reason
+            bar.update()
+    done = [key for key in jobs if key in ended]
+    runs = Runs(
+        len(jobs),
+        {key: ended[key][0] for key in done if ended[key][1] is None},
+        {key: reason for key in done if (reason := ended[key][1]) is not None},
+    )
+    if len(runs.results) < len(jobs):
+        warnings.warn(f"{label}: {_status(runs)}", ResultWarning, stacklevel=3)
+    return runs
+
+
+def _outcomes(task: Callable[[Any], Any], jobs: list[Job], workers: Any) -> Iterator[Outcome]:
+    from joblib import Parallel, cpu_count, delayed, parallel_config
+
+    started = time.process_time()
+    yield from _chunk(task, jobs[:1])
+    each, rest = max(time.process_time() - started, 1e-3), jobs[1:]
+    if workers is None:
+        workers = cpu_count() if each * len(rest) > WORTH_WORKERS else 1
+    if workers == 1:
+        for job in rest:
+            yield from _chunk(task, [job])
+        return
+    cluster = hasattr(workers, "scheduler")
+    size = max(1, min(int(CHUNK_SECONDS / each), len(rest) // 8))
+    chunks = (delayed(_chunk)(task, rest[k : k + size]) for k in range(0, len(rest), size))
+    with parallel_config("dask", client=workers) if cluster else contextlib.nullcontext():
+        parallel = Parallel(
+            -1 if cluster else workers, return_as="generator_unordered", batch_size=1
+        )
+        for outcomes in parallel(chunks):
+            yield from outcomes
+
+
+def _chunk(task: Callable[[Any], Any], jobs: list[Job]) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    for key, job in jobs:
+        try:
+            outcomes.append((key, task(job), None))
+        except (InputError, RefitFailed) as error:
+            outcomes.append((key, None, str(error)))
+        except Exception as error:  # Whatever goes wrong in one refit, the others must go on.
+            outcomes.append((key, None, f"{type(error).__name__}: {error}"))
+    return outcomes
+
+
+def usable(fit: Fit) -> Fit:
+    """The fit, unless one of its checks fails."""
+    if reason := fit._failure():
+        raise RefitFailed(reason)
+    return fit
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name}: cannot use {value!r}. Give a whole number of at least {least}.")
+    return int(value)
+
+
+def require_fit(fit: Any) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"fit: this is a {type(fit).__name__}. Give the result of surba, adapt or isvpa."
+        )
+
+
+def seeds(n: int, seed: int) -> dict[int, np.random.SeedSequence]:
+    """A stream for each run, so that a run's draws do not depend on who computes it."""
+    streams = np.random.SeedSequence(whole_number("seed", seed, 0)).spawn(whole_number("n", n))
+    return dict(enumerate(streams, 1))
+
+
+def _status(runs: Runs) -> str:
+    unfinished = runs.requested - len(runs.results) - len(runs.failed)
+    said = []
+    if runs.failed:
+        key, reason = next(iter(runs.failed.items()))
+        said.append(
+            f"{len(runs.failed)} of {count(runs.requested, 'refit')} FAILED and are left out "
+            f"(first, {key}: {reason})"
+        )
+    if unfinished:
+        said.append(f"Interrupted with {unfinished} of {count(runs.requested, 'refit')} not run.")
+    return " ".join(said) or f"{count(runs.requested, 'refit')}, none failed."
+
+
+class Batch:
+    """What every diagnostic's result has: how many refits worked, and why the others did not."""
+
+    title = ""
+
+    def __init__(self, runs: Runs, fit: Fit | None) -> None:
+        self._runs, self.fit = runs, fit
+        self.requested, self.completed = runs.requested, len(runs.results)
+        self.interrupted = self.completed + len(runs.failed) < runs.requested
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """Columns run and reason."""
+        return pd.DataFrame(self._runs.failed.items(), columns=["run", "reason"])
+
+    @property
+    def status(self) -> str:
+        """One line on the refits, led by the failure of the base fit if it failed."""
+        base = (
+            f"{headline(self.fit.checks)} " if self.fit is not None and self.fit._failure() else ""
+        )
+        return base + _status(self._runs)
+
+    def _brief(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"{self.status}\n{self.title}\n{self._brief().to_string(index=False, float_format=number)}"
+
+    def _repr_html_(self) -> str:
+        table = self._brief().to_html(index=False, float_format=number, na_rep="–", border=0)
+        return (
+            '<div class="tex2jax_ignore '
+            f'mathjax_ignore"><p><b>{escape(self.status)}</b></p><p>{self.title}</p>{table}</div>'
+        )

@@ -1,0 +1,147 @@
+"""Does the method recover a known truth, and do its intervals cover it?"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stocknb.diagnostics.refits import SCALED
+from stocknb.diagnostics.runner import Batch, Runs, run_all, seeds, usable, whole_number
+from stocknb.diagnostics.truth import Truth
+from stocknb.errors import InputError
+from stocknb.estimation import Fit
+from stocknb.estimation.quantities import quantities, summarise
+from stocknb.estimation.settings import require_known
+from stocknb.stock import Stock
+
+Sizes = tuple[float | None, float | None]
+_COLUMNS = ["year", "quantity", "estimate", "lower", "upper", "truth", "run"]
+
+
+class SimulationTest(Batch):
+    """`draws` has each refit's summary beside the truth. Quantities on an arbitrary scale are left out."""
+
+    title = "Simulation test, on simulated data"
+
+    def __init__(self, runs: Runs, fit: Fit | None) -> None:
+        super().__init__(runs, fit)
+        parts = [rows.assign(run=run) for run, rows in runs.results.items()]
+        self.draws = (
+            pd.concat(parts, ignore_index=True)
+            if parts
+            else pd.DataFrame(columns=_COLUMNS, dtype=float)
+        )
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """By quantity and year: `bias`, the median of estimate / truth - 1; `mean_bias`; `coverage`,
+        the share of 95% intervals that hold the truth (NaN with no intervals); and `runs`."""
+        d = self.draws
+        inside = ((d["lower"] <= d["truth"]) & (d["truth"] <= d["upper"])).astype(float)
+        scored = d.assign(
+            error=d["estimate"] / d["truth"] - 1, inside=inside.where(d["lower"] < d["upper"])
+        )
+        return scored.groupby(["quantity", "year"], sort=False, as_index=False).agg(
+            truth=("truth", "first"),
+            bias=("error", "median"),
+            mean_bias=("error", "mean"),
+            coverage=("inside", "mean"),
+            runs=("error", "size"),
+        )
+
+    @property
+    def final(self) -> pd.DataFrame:
+        """The summary's rows for each quantity's last year, indexed by quantity."""
+        return self.summary.groupby("quantity", sort=False).tail(1).set_index("quantity")
+
+    def _brief(self) -> pd.DataFrame:
+        return self.final.reset_index()
+
+
+def simulate(
+    source: Fit | Truth, *, seed: int = 1, sigma: float | None = None, year_sd: float | None = None
+) -> Stock:
+    """One simulated stock: a fit's predictions, or a stated truth, with new lognormal errors.
+
+    `sigma` and `year_sd` are the errors' standard deviations by cell and by survey year; None
+    means the source's own.
+    """
+    _require(source, sigma, year_sd)
+    return _simulated(
+        source, np.random.default_rng(whole_number("seed", seed, 0)), (sigma, year_sd)
+    )
+
+
+def simulation_test(
+    source: Fit | Truth,
+    n: int = 200,
+    *,
+    model: Callable[..., Fit] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    sigma: float | None = None,
+    year_sd: float | None = None,
+    seed: int = 1,
+    workers: Any = None,
+    progress: bool = True,
+) -> SimulationTest:
+    """Simulate n stocks from `source`, refit each, and score the estimates against the truth.
+
+    A fit is refitted by its own model; a Truth needs `model`, such as surba. `settings` are what
+    the refits assume, and may be wrong on purpose: {"m": 0.3}, or another q. To see what ignoring
+    year effects costs, give `year_sd` and leave the errors independent.
+    """
+    _require(source, sigma, year_sd)
+    fit = source if isinstance(source, Fit) else None
+    if (fit is None) == (model is None):
+        raise InputError(
+            "model: give one, such as stocknb.surba, with a Truth; and none with a fit."
+        )
+    if fit is not None:
+        require_known(f"The settings of {fit.model}", settings or {}, fit._resolver.names)
+    task = partial(_trial, source, model, dict(settings or {}), (sigma, year_sd))
+    return SimulationTest(run_all(task, seeds(n, seed), "Simulation test", workers, progress), fit)
+
+
+def _require(source: Any, *sizes: float | None) -> None:
+    if not isinstance(source, Fit | Truth):
+        raise InputError(f"source: this is a {type(source).__name__}. Give a fit or a Truth.")
+    if any(size is not None and not size >= 0 for size in sizes):
+        raise InputError(
+            "sigma and year_sd: these are standard deviations. Give numbers of at least 0."
+        )
+
+
+def _simulated(source: Fit | Truth, rng: np.random.Generator, sizes: Sizes) -> Stock:
+    if isinstance(source, Truth):
+        return source._simulate(rng, *sizes)
+    values = source.residuals["predicted"].to_numpy(float) * np.exp(source._noise(rng, *sizes))
+    return source._stock_with(values).replace(
+        origin="simulated", source=f"Simulated from a {source.title} fit"
+    )
+
+
+def _trial(
+    source: Fit | Truth,
+    model: Callable[..., Fit] | None,
+    settings: dict[str, Any],
+    sizes: Sizes,
+    seed: np.random.SeedSequence,
+) -> pd.DataFrame:
+    stock = _simulated(source, np.random.default_rng(seed), sizes)
+    if isinstance(source, Fit):
+        fit = usable(source._again(stock, settings))
+        state, biology = source._state, source._biology
+    else:
+        assert model is not None
+        fit = usable(model(stock, **settings))
+        state, biology = source._state_like(fit._state), fit._biology
+    if state.ages != fit.ages or state.years != fit.years:
+        raise InputError(
+            "settings: the refit has other years or ages than the truth. Leave those alone."
+        )
+    truth = summarise(quantities(state, biology, fit._wanted), state.years.start, None)
+    truth = truth[["year", "quantity", "estimate"]].rename(columns={"estimate": "truth"})
+    rows = fit.summary.merge(truth, on=["year", "quantity"])
+    return rows[~rows["quantity"].isin(SCALED)] if fit.relative else rows
