@@ -1,0 +1,20 @@
+"""From a fit to catch advice: per recruit, stock and recruitment, discards and projection."""
+
+from stocknb.advice.discards import Bioref, bioref
+from stocknb.advice.projection import Projection, project
+from stocknb.advice.recruitment import StockRecruit, stock_recruit
+from stocknb.advice.regulation import size_regulation
+from stocknb.advice.thompson_bell import PerRecruit, per_recruit, reference_points
+
+__all__ = [
+    "Bioref",
+    "PerRecruit",
+    "Projection",
+    "StockRecruit",
+    "bioref",
+    "per_recruit",
+    "project",
+    "reference_points",
+    "size_regulation",
+    "stock_recruit",
+]

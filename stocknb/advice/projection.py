@@ -1,0 +1,350 @@
+"""Projections and catch options."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stocknb._limits import MAX_CELLS
+from stocknb._text import join, labelled, number, runs
+from stocknb.advice._input import argument, inherited, integer, require_fit, rows_of
+from stocknb.advice.averaging import SPLIT, Pattern, average
+from stocknb.advice.equilibrium import MAX_F, Curves
+from stocknb.advice.forward import Paths, Start, forward, uncertain
+from stocknb.advice.plan import Recruits, Target, first_recruits_known, target, targets
+from stocknb.advice.recruitment import StockRecruit
+from stocknb.advice.schedule import Schedule
+from stocknb.advice.thompson_bell import PerRecruit
+from stocknb.errors import InputError
+from stocknb.estimation import Fit
+from stocknb.estimation import settings as parse
+from stocknb.estimation.checks import Check, check, check_table
+from stocknb.estimation.threads import one_thread
+from stocknb.indices._result import Result, warn_of_failures
+from stocknb.stock.tables import frame
+
+ATTAINED = "catch attained"
+MULTIPLIERS = (0, 0.5, 0.75, 1, 1.25)
+FAN = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projection(Result):
+    """The years after a fit. With draws, every single value is a median over them.
+
+    The quantities are mean_f, catch, landings and discards (by weight), ssb, biomass, recruitment
+    and, for a fit with a reference year, relative_ssb.
+    """
+
+    fit: Fit
+    years: range
+    draws: int
+    ssb_limit: float | None
+    """The limit that `risk` refers to; for a limit_year, the estimate of that year's SSB."""
+    _start: Start
+    _plan: list[Target]
+    _recruits: Recruits
+    _curves: Curves
+    _limit: np.ndarray | None
+    _paths: Paths
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each year: year, rule, the quantities, and whether the rule was attained."""
+        medians = {name: np.median(v, axis=0) for name, v in self._values(self._paths).items()}
+        head = {"year": list(self.years), "rule": [rule.label for rule in self._plan]}
+        return pd.DataFrame(head | medians | {"attained": self._paths.short.mean(axis=0) < 0.5})
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """Columns year, quantity, estimate, lower and upper: 95% limits, NaN without draws."""
+        values = self._values(self._paths)
+        middle, lower, upper = np.quantile(np.hstack([*values.values()]), [0.5, 0.025, 0.975], 0)
+        bounds = (
+            {"lower": lower, "upper": upper} if self.draws else {"lower": np.nan, "upper": np.nan}
+        )
+        labels = {
+            "year": np.tile(self.years, len(values)),
+            "quantity": np.repeat(list(values), len(self.years)),
+        }
+        return pd.DataFrame(labels | {"estimate": middle} | bounds)
+
+    @property
+    def numbers(self) -> pd.DataFrame:
+        """Numbers on 1 January, years by ages."""
+        return self._by_age(self._paths.numbers)
+
+    @property
+    def f(self) -> pd.DataFrame:
+        return self._by_age(self._paths.f)
+
+    @property
+    def z(self) -> pd.DataFrame:
+        return self._by_age(self._paths.f + self._start.schedule.m[..., None, :])
+
+    @property
+    def risk(self) -> pd.DataFrame:
+        """Columns year, probability_below and probability_ever_below (then or in a year before)."""
+        if not self.draws or self._limit is None:
+            raise InputError("risk: project with draws, and with ssb_limit or limit_year.")
+        below = self._paths.values["ssb"] < self._limit[:, None]
+        return pd.DataFrame(
+            {
+                "year": list(self.years),
+                "probability_below": below.mean(axis=0),
+                "probability_ever_below": np.maximum.accumulate(below, axis=1).mean(axis=0),
+            }
+        )
+
+    def samples(self, quantity: str) -> pd.DataFrame:
+        """One quantity as draws by years."""
+        values = self._values(self._paths)
+        parse.require_known("quantity", {quantity: None}, tuple(values))
+        return pd.DataFrame(values[quantity], columns=pd.Index(self.years, name="year"), copy=True)
+
+    def quantiles(self, quantity: str, levels: Sequence[float] = FAN) -> pd.DataFrame:
+        """One quantity as years by levels, as for a fan chart."""
+        shares = [argument("levels", level, parse.real(0, 1)) for level in parse.listed(levels)]
+        return self.samples(quantity).quantile(shares).T
+
+    def catch_options(
+        self,
+        *,
+        year: int | None = None,
+        f: Any = None,
+        f_multiplier: Any = None,
+        catch: Any = None,
+        landings: Any = None,
+    ) -> pd.DataFrame:
+        """What each choice for one year yields, and the SSB that it leaves in the next.
+
+        Earlier years follow this projection, and the next keeps the option's F. Each argument lists
+        options; by default they are the reference points and multiples of the status quo F.
+        `year` defaults to the second, since the first is under way when advice is given.
+
+        Columns option, year, mean_f, catch, landings, discards, ssb, ssb_next, ssb_change (percent),
+        attained and, given draws and a limit, probability_below (in the next year).
+        """
+        year = (
+            self.years[:2][-1] if year is None else argument("year", year, parse.member(self.years))
+        )
+        rules = {"f": f, "f_multiplier": f_multiplier, "catch": catch, "landings": landings}
+        if all(given is None for given in rules.values()):
+            names = ["F0.1", "F40%", "F30%", "Fmax", *["Fmsy"] * bool(self._curves.stock_recruit)]
+            rules["f"] = [name for name in names if self._curves.solve(name) > 0]
+            rules["f_multiplier"] = MULTIPLIERS
+        k, rows, short = self.years.index(year), [], []
+        for kind, given in rules.items():
+            for value in [] if given is None else parse.listed(given):
+                rule = target(kind, value, self._curves, self.fit.relative)
+                plan = [*self._plan[:k], rule, Target("same", 0, "")]
+                paths = forward(self._start, plan, self._recruits)
+                rows.append({"option": rule.label, "year": year} | self._outcome(paths, k))
+                short += [_attained(plan, paths, self.years.start)]
+        if not rows:
+            raise InputError("catch_options: the lists of options are empty. Give at least one.")
+        warn_of_failures(check_table(dict.fromkeys([inherited(self.fit), *short])), [ATTAINED])
+        return pd.DataFrame(rows).sort_values("mean_f", kind="stable", ignore_index=True)
+
+    def _outcome(self, paths: Paths, k: int) -> dict[str, Any]:
+        values = self._values(paths)
+        row = {name: np.median(values[name][:, k]) for name in _OPTION_COLUMNS}
+        following = values["ssb"][:, k + 1]
+        row["ssb_next"] = np.median(following)
+        row["ssb_change"] = 100 * (row["ssb_next"] / row["ssb"] - 1) if row["ssb"] else np.nan
+        if "relative_ssb" in values:
+            row["relative_ssb_next"] = np.median(values["relative_ssb"][:, k + 1])
+        if self.draws and self._limit is not None:
+            row["probability_below"] = np.mean(following < self._limit)
+        return row | {"attained": bool(paths.short.any(axis=1).mean() < 0.5)}
+
+    def _values(self, paths: Paths) -> dict[str, np.ndarray]:
+        values = paths.values | {"discards": paths.values["catch"] - paths.values["landings"]}
+        ordered = {name: values[name] for name in (*_OPTION_COLUMNS, "biomass", "recruitment")}
+        year = self.fit._wanted.reference_year
+        if year is not None and np.isfinite(reference := self._start.past_ssb(year)).all():
+            ordered["relative_ssb"] = values["ssb"] / reference[:, None]
+        return ordered
+
+    def _by_age(self, values: np.ndarray) -> pd.DataFrame:
+        return frame(np.median(values, axis=0), self.years, self.fit.ages)
+
+    def _shown(self) -> tuple[str, pd.DataFrame]:
+        table = self.table
+        if self.draws and self._limit is not None:
+            table["probability_below"] = self.risk["probability_below"]
+        how = f", medians of {self.draws:,} draws," if self.draws else ""
+        return f"Projection{how} from {self.fit._heading()}", table
+
+
+_OPTION_COLUMNS = ("mean_f", "catch", "landings", "discards", "ssb")
+
+
+def project(
+    fit: Fit,
+    *,
+    years: int | None = None,
+    f: Any = None,
+    f_multiplier: Any = None,
+    catch: Any = None,
+    landings: Any = None,
+    recruitment: Any = "average",
+    recruitment_years: Sequence[int] | None = None,
+    basis: PerRecruit | None = None,
+    draws: int = 0,
+    seed: int = 0,
+    ssb_limit: float | None = None,
+    limit_year: int | None = None,
+) -> Projection:
+    """Project a fit from the year after its last.
+
+    years: how many; by default three, or as many as the targets cover.
+    f, f_multiplier, catch, landings: what sets each year. Each is a list from the first year on, a
+    mapping from year, or one value for all the years that nothing else sets. An f may name a
+    reference point, such as "F0.1". A year with no target has the status quo F.
+    recruitment: "average", the geometric mean of `recruitment_years` (first, last; by default the
+    last five); "low" or "high", one standard error from it; numbers; or a StockRecruit.
+    basis: a result of reference_points or per_recruit, whose selectivity and biology to use.
+    draws, seed: draw the fit's parameters this many times, and resample recruitment in each.
+    ssb_limit, limit_year: the limit for `risk`: an SSB, or the year whose SSB it is. A SURBA fit
+    has its reference year by default.
+
+    >>> import stocknb as sn
+    >>> fit = sn.adapt(sn.example("gb_haddock"))
+    >>> project(fit, catch={1991: 7000}, f="F0.1").table["rule"].tolist()
+    ['Catch of 7,000', 'F0.1', 'F0.1']
+    """
+    require_fit(fit)
+    draws = argument("draws", draws, integer(0, 1_000_000))
+    seed = argument("seed", seed, integer(0, 2**63))
+    schedule, pattern, curves, checks, notes = _basis(fit, basis)
+    if isinstance(recruitment, StockRecruit):
+        curves = Curves(curves.rates, curves.limit, recruitment)
+    rules = {"f": f, "f_multiplier": f_multiplier, "catch": catch, "landings": landings}
+    plan = targets(fit, years, rules, curves)
+    if draws * len(plan) * len(fit.ages) > 2 * MAX_CELLS:
+        raise InputError(f"draws: {draws:,} draws of {len(plan)} years are too many. Use fewer.")
+    recruits = Recruits.of(fit, recruitment, recruitment_years, len(plan))
+    with one_thread():
+        start = Start.of(fit, schedule, pattern, draws, seed)
+        if np.isnan(start.status_quo).any():
+            raise InputError(
+                "basis: its selectivity is 0 at the ages of the fit's mean F, so there is no status "
+                "quo. Give a selectivity that covers them."
+            )
+        paths = forward(start, plan, recruits)
+    limit, level = _limit(start, ssb_limit, limit_year, notes)
+
+    if recruits.curve or any(rule.label.lower() in ("fmsy", "fcrash") for rule in plan):
+        checks += rows_of(curves.stock_recruit.checks) if curves.stock_recruit else []
+    checks.append(_attained(plan, paths, fit.years.stop))
+    if draws:
+        checks.append(_uncertainty(start))
+    table = check_table(dict.fromkeys(checks))
+    warn_of_failures(table, [SPLIT, ATTAINED])
+    span = range(fit.years.stop, fit.years.stop + len(plan))
+    said = (*notes, *_notes(start, recruits))
+    return Projection(
+        table, said, fit, span, draws, level, start, plan, recruits, curves, limit, paths
+    )
+
+
+def _basis(fit: Fit, basis: Any) -> tuple[Schedule, Pattern | None, Curves, list[Check], list[str]]:
+    if basis is None:
+        found = average(fit, None, None)
+        curves = Curves(found.schedule.rates, MAX_F, None)
+        return found.schedule, found.pattern, curves, found.checks, found.notes
+    if not isinstance(basis, PerRecruit):
+        raise InputError("basis: give the result of reference_points(fit) or per_recruit(...).")
+    s, pattern = basis._schedule, basis._pattern
+    if (s.ages, s.plus_group) != (fit.ages, fit._state.plus_group):
+        raise InputError(
+            f"basis: it has ages {runs(s.ages)}{'+' * s.plus_group}, but the fit has "
+            f"{runs(fit.ages)}{'+' * fit._state.plus_group}. Set its first_age and plus_group to match."
+        )
+    checks, notes = [inherited(fit), *basis._input_checks], list(basis._input_notes)
+    if pattern is None or pattern.fit is not fit:
+        pattern, notes = None, ["Selectivity and biology are those of the basis, taken as exact."]
+    return s, pattern, basis._curves, checks, notes
+
+
+def _limit(
+    start: Start, ssb_limit: Any, year: Any, notes: list[str]
+) -> tuple[np.ndarray | None, float | None]:
+    """The limit by draw, and its estimate. A year's SSB is drawn along with the projection."""
+    fit = start.fit
+    if ssb_limit is not None:
+        if year is not None:
+            raise InputError("ssb_limit, limit_year: give one of them, not both.")
+        level = argument("ssb_limit", ssb_limit, parse.real(strict=True))
+        return np.full(len(start.numbers), level), level
+    chosen = fit._wanted.reference_year
+    if year is not None:
+        chosen = argument("limit_year", year, parse.member(fit.years))
+    if chosen is None or np.isnan(limit := start.past_ssb(chosen)).any():
+        if year is not None:
+            raise InputError(f"limit_year: the fit has no SSB in {chosen}. Choose another year.")
+        return None, None
+    notes.append(f"The limit is the SSB of {chosen}.")
+    return limit, float(fit._series["ssb"].values[chosen - fit.years.start])
+
+
+def _attained(plan: list[Target], paths: Paths, first: int) -> Check:
+    shares, faults = paths.short.mean(axis=0), []
+    for k in np.flatnonzero(shares)[:5]:
+        rule, short = plan[k], paths.short[:, k]
+        taken = number(np.median(paths.values[rule.kind][short, k]))
+        outcome = f"in {shares[k]:.1%} of the draws" if len(short) > 1 else f"(it gives {taken})"
+        faults.append(f"the {first + k} {rule.kind} of {number(rule.value)} {outcome}")
+    later = first + np.flatnonzero(shares)[5:]
+    more = f", nor those of {runs(later)}" if later.size else ""
+    top = paths.values["mean_f"][paths.short].max(initial=0)
+    return check(
+        ATTAINED,
+        not faults,
+        "No year asks for more than the stock can yield.",
+        f"Even at F = {top:.3g}, which was used, the stock cannot yield {join(faults, 'or')}{more}.",
+        "Ask for less, and check that the catch is in the units of the fit's biomass.",
+        "fail" if shares.max() >= 0.5 else "warning",
+    )
+
+
+def _uncertainty(start: Start) -> Check:
+    name, fine = "uncertainty", "The draws carry the fit's uncertainty."
+    if not uncertain(start.fit):
+        finding = (
+            "The fit has no standard errors, so only recruitment varies and risk is understated."
+        )
+        return Check(name, "warning", finding, "Use a model with standard errors, such as adapt.")
+    spread = np.log(np.maximum(start.numbers, 1e-300)).std(axis=0)
+    if not first_recruits_known(start.fit):
+        spread[0] = 0
+    vague = np.array(start.fit.ages)[spread > 1]
+    return check(
+        name,
+        not vague.size,
+        fine,
+        f"The starting numbers at {labelled('age', vague)} have a log standard error above 1, "
+        "where normal draws are a poor guide.",
+        "Read the upper limits as rough, and look at the fit's bootstrap.",
+    )
+
+
+def _notes(start: Start, recruits: Recruits) -> list[str]:
+    fit, notes = start.fit, [recruits.note]
+    if first_recruits_known(fit):
+        notes.append(f"The recruits of {fit.years.stop} are the fit's own estimate.")
+    if start.seed is not None:
+        pool = (
+            f"the deviations of {runs(recruits.rows + fit.years.start)} from their geometric mean"
+        )
+        if recruits.curve is not None and len(recruits.curve.data):
+            pool = "the curve's residuals"
+        notes.append(f"Recruitment varies by resampling {pool}. M and biology are taken as exact.")
+    if fit.relative:
+        notes.append(
+            "Numbers, biomass and catch are on the survey's scale; only ratios have meaning."
+        )
+    return notes

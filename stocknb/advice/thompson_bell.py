@@ -1,0 +1,215 @@
+"""Yield and SSB per recruit (Thompson and Bell), from at-age vectors or from a fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stocknb._limits import MAX_AGES
+from stocknb.advice._input import argument, at_age, integer
+from stocknb.advice.averaging import SPLIT, Pattern, average
+from stocknb.advice.equilibrium import MAX_F, PERCENTS, Curves, Equilibrium
+from stocknb.advice.recruitment import StockRecruit
+from stocknb.advice.schedule import Schedule
+from stocknb.errors import InputError
+from stocknb.estimation import Fit
+from stocknb.estimation import settings as parse
+from stocknb.estimation.checks import Check, check, check_table
+from stocknb.indices._result import warn_of_failures
+
+TRUNCATED = 0.2
+"""The share of the unfished SSB that may lie beyond the last age without a warning."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PerRecruit(Equilibrium):
+    """Yield and SSB per recruit at the first age, in the units of the weights.
+
+    `curve` adds catch_numbers, stock_numbers, stock_biomass (on 1 January) and spawner_numbers.
+    """
+
+    _schedule: Schedule
+    _pattern: Pattern | None
+    _input_checks: tuple[Check, ...]
+    _input_notes: tuple[str, ...]
+
+    @property
+    def inputs(self) -> pd.DataFrame:
+        """The vectors that were used, by age."""
+        return self._schedule.table()
+
+    @property
+    def current_f(self) -> float | None:
+        """The fit's status quo F; None for an analysis of plain vectors."""
+        return None if self._pattern is None else float(self._pattern.split()[2])
+
+    @property
+    def status(self) -> pd.DataFrame:
+        """The fit's latest F over each point, and its SSB over Bmsy.
+
+        Columns point, year, reference, current and ratio. Points that do not exist are left out.
+        """
+        if self._pattern is None:
+            raise InputError("status: plain vectors have no current F. Use reference_points(fit).")
+        now, years, series = self.current_f, self._pattern.fit.years, self._pattern.fit._series
+        rows = [(name, years[-1], f, now) for name, f in self._points["f"].dropna().items()]
+        if "Fmsy" in self._points.index and "ssb" in series:
+            ssb = series["ssb"].values
+            k = np.flatnonzero(np.isfinite(ssb))[-1]
+            rows.append(("Bmsy", years[k], self._points.at["Fmsy", "ssb"], ssb[k]))
+        table = pd.DataFrame(rows, columns=["point", "year", "reference", "current"]).dropna()
+        return table.assign(ratio=table["current"] / table["reference"])
+
+    def _details(self, f: np.ndarray) -> dict[str, Any]:
+        return self._schedule.details(f)
+
+
+def per_recruit(
+    *,
+    selectivity: Any,
+    maturity: Any,
+    stock_weight: Any,
+    catch_weight: Any,
+    m: Any,
+    plus_group: bool = False,
+    f_before_spawning: Any = 0.0,
+    m_before_spawning: Any = 0.0,
+    spawning_weight: Any = None,
+    landed: Any = 1.0,
+    first_age: int | None = None,
+    percents: Sequence[float] = PERCENTS,
+    stock_recruit: StockRecruit | None = None,
+) -> PerRecruit:
+    """Yield and SSB per recruit, and the reference points, from values by age.
+
+    F at age is F times `selectivity`, which is not rescaled. Each other vector is one number, one
+    value for each age in order, or a mapping from age. Series are taken in order.
+
+    plus_group: whether the last age holds all older fish. If not, they leave after it.
+    f_before_spawning, m_before_spawning: shares of the year's F and M; 0 is 1 January.
+    spawning_weight: if it differs from stock_weight.
+    landed: the share of each age's catch, by weight, that is landed. Only that is yield.
+    first_age: the label of the first age; by default a mapping's first key, or 1.
+    percents: the %MSP points to list. stock_recruit: a curve, which adds Fmsy and Fcrash.
+
+    >>> result = per_recruit(selectivity=[1, 1], maturity=1, stock_weight=1, catch_weight=1,
+    ...                      m=0.2, plus_group=True)
+    >>> round(result.f_at("F0.1"), 3)  # M (sqrt(10) - 1), as yield is F / (F + M)
+    0.432
+    """
+    vectors = {
+        "selectivity": (selectivity, np.inf),
+        "maturity": (maturity, 1),
+        "stock_weight": (stock_weight, np.inf),
+        "spawning_weight": (stock_weight if spawning_weight is None else spawning_weight, np.inf),
+        "catch_weight": (catch_weight, np.inf),
+        "m": (m, 10),
+        "landed": (landed, 1),
+        "f_before_spawning": (f_before_spawning, 1),
+        "m_before_spawning": (m_before_spawning, 1),
+    }
+    given = {name: value for name, (value, _) in vectors.items()}
+    ages = _ages(given, first_age)
+    arrays = {
+        name: at_age(name, value.tolist() if isinstance(value, pd.Series) else value, ages, high)
+        for name, (value, high) in vectors.items()
+    }
+    plus_group = argument("plus_group", plus_group, parse.choice(True, False))
+    schedule = Schedule(ages, plus_group, **arrays)
+    schedule.validate()
+    curves = Curves(schedule.rates, MAX_F / schedule.selectivity.max(), stock_recruit)
+    title = f"Per recruit, ages {ages[0]}-{ages[-1]}{'+' * plus_group}"
+    result = _analyse(title, schedule, curves, percents, None, [], [])
+    warn_of_failures(result.checks)
+    return result
+
+
+def reference_points(
+    fit: Fit,
+    *,
+    selectivity_years: Sequence[int] | None = None,
+    biology_years: Sequence[int] | None = None,
+    percents: Sequence[float] = PERCENTS,
+    stock_recruit: StockRecruit | None = None,
+) -> PerRecruit:
+    """Per-recruit analysis of a fit. F is the mean over the ages of the fit's own mean F.
+
+    selectivity_years: the (first, last) years of the pattern of F and of the share discarded;
+    by default the last three, or for SURBA the last one.
+    biology_years: those of the weights, maturity, M and time of spawning; by default the last
+    three that have them.
+    percents: the %MSP points to list. stock_recruit: a curve, which adds Fmsy and Fcrash.
+
+    >>> import stocknb as sn
+    >>> list(reference_points(sn.adapt(sn.example("gb_haddock"))).points.index)
+    ['F0.1', 'Fmax', 'F20%', 'F30%', 'F40%']
+    """
+    found = average(fit, selectivity_years, biology_years)
+    curves = Curves(found.schedule.rates, MAX_F, stock_recruit)
+    title = f"Per recruit, from {fit._heading()}"
+    result = _analyse(
+        title, found.schedule, curves, percents, found.pattern, found.checks, found.notes
+    )
+    warn_of_failures(result.checks, [SPLIT])
+    return result
+
+
+def oldest_age_check(s: Schedule) -> Check:
+    """Without a plus group, what would the fish that outlive the last age have added?"""
+    unfished = np.zeros(len(s.ages))
+    ssb = s.spawners(s.numbers(unfished), unfished) * s.spawning_weight
+    beyond = 0.0 if s.plus_group else ssb[-1] / np.expm1(max(s.m[-1], 1e-9))
+    share = beyond / (beyond + ssb.sum())
+    return check(
+        "oldest age",
+        share < TRUNCATED,
+        "Little of the unfished SSB is beyond the last age." if beyond else "No old fish are lost.",
+        f"There is no plus group, and fish older than {s.ages[-1]} would be {share:.0%} of the "
+        "unfished SSB, so the reference F values are too high if such fish exist.",
+        "Use a plus group, or more ages.",
+    )
+
+
+def _analyse(
+    title: str,
+    schedule: Schedule,
+    curves: Curves,
+    percents: Sequence[float],
+    pattern: Pattern | None,
+    checks: list[Check],
+    notes: list[str],
+) -> PerRecruit:
+    points = curves.points(percents)
+    table = check_table(
+        dict.fromkeys([*checks, oldest_age_check(schedule), *curves.checks(points)])
+    )
+    said = (*notes, *(curves.stock_recruit.notes if curves.stock_recruit else ()))
+    return PerRecruit(
+        table, said, title, points, curves, schedule, pattern, tuple(checks), tuple(notes)
+    )
+
+
+def _ages(vectors: dict[str, Any], first_age: Any) -> range:
+    """As many ages as the first vector has values. Labels by age must agree."""
+    sized = [v for v in vectors.values() if isinstance(v, Mapping | list | tuple) or np.ndim(v)]
+    if not sized or not 1 <= len(sized[0]) <= MAX_AGES:
+        raise InputError(f"selectivity: give one value for each age, for 1 to {MAX_AGES} ages.")
+    labels: dict[str, list[int]] = {}
+    for name, value in vectors.items():
+        by_age = isinstance(value, pd.Series) and str(value.index.name).lower() == "age"
+        if by_age or isinstance(value, Mapping):
+            keys = value.index if by_age else value
+            labels[name] = [argument(name, key, parse.whole) for key in keys]
+    if first_age is None:
+        first_age = min((age for found in labels.values() for age in found), default=1)
+    first = argument("first_age", first_age, integer(0, MAX_AGES))
+    ages = range(first, first + len(sized[0]))
+    for name, found in labels.items():
+        if (sorted(found) if isinstance(vectors[name], Mapping) else found) != list(ages):
+            raise InputError(
+                f"{name}: its ages are not {ages[0]} to {ages[-1]} in order. Give every vector the "
+                "same consecutive ages."
+            )
+    return ages
