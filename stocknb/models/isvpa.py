@@ -22,7 +22,7 @@ from stocknb.stock import Stock
 M_BOUNDS = (0.05, 0.6)
 MEAN_FRACTION_BOUNDS = (0.02, 0.8)
 """Terminal effort is the fraction caught summed over ages, so its bounds are these times the ages."""
-TOLERANCES = {"median": 0.25, "squares": 0.05}
+TOLERANCES = {"median": 0.5, "squares": 0.1}
 
 
 def isvpa(
@@ -57,7 +57,7 @@ def isvpa(
     loss: what the search minimizes: the "median" or the sum ("squares") of squared log residuals.
     m_bounds, effort_bounds: where to search: 0.05 to 0.6, and 0.02 to 0.8 times the true ages.
     grid: 25, the nodes on each axis of the search.
-    tolerance: a loss within this share of the lowest is nearly as good: 0.25, or 0.05 for squares.
+    tolerance: a loss within this share of the lowest is nearly as good: 0.5, or 0.1 for squares.
     zero_catch: "missing", or the value to put in place of a zero catch.
     mean_f_ages, biomass_ages: the ages averaged and summed.
     progress: whether the search shows a bar (by default, in a terminal or notebook), or a function

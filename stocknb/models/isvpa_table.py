@@ -100,7 +100,7 @@ class CatchTable:
 
 def _indispensable(zero: np.ndarray) -> np.ndarray:
     """Every cell of a year or age with no catch, and the last cell of a cohort with none."""
-    needed = zero.all(axis=0, keepdims=True) | zero.all(axis=1, keepdims=True)
+    needed = np.logical_or.outer(zero.all(axis=1), zero.all(axis=0))
     years, ages = zero.shape
     for offset in range(1 - years, ages):
         if np.diagonal(zero & ~needed, offset).all():
