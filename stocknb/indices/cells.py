@@ -81,7 +81,7 @@ def cell_means(
                 "records",
                 ("warning", not kept.all(), f"Records were left out: {found.account()}."),
                 fine="Every record was used.",
-                remedy="They are listed in `excluded`. Correct them at the source if you can.",
+                remedy="The table named excluded lists them. Correct them at the source if you can.",
             ),
             judge(
                 "cells",

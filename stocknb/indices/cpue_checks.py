@@ -39,17 +39,18 @@ def cpue_checks(
         "records",
         ("warning", unusable.any(), account),
         fine=f"All {total} were used." if records.kept.all() else account,
-        remedy="They are listed in `excluded`. Correct them at the source if you can.",
+        remedy="The table named excluded lists them. Correct them at the source if you can.",
     )
     yield _zeros(model)
     yield from _years(model, index)
     yield _separable(model)
+    yield _standard(model, standard)
     yield _distribution(residuals.dropna(), model.rate.response.kind)
     high, risky = int((leverage > 0.5).sum()), int((leverage > 0.2).sum())
     yield judge(
         "leverage",
         ("warning", high > 0, f"Leverage is above 0.5 for {count(high, 'record')}."),
-        fine=f"No leverage is above 0.5, and {count(risky, 'is', 'are')} above 0.2.",
+        fine=f"No leverage is above 0.5, and {count(risky, 'is', 'are') if risky else 'none is'} above 0.2.",
         remedy="Such records nearly set their own coefficients. Group levels or set max_leverage.",
     )
     catch = records.catch[records.kept]
@@ -117,7 +118,7 @@ def _years(model: Model, index: pd.DataFrame) -> Iterator[Check]:
         ("warning", bool(said), " ".join(said)),
         ("warning", len(years) < 3, f"The index covers only {labelled('year', years)}."),
         fine=f"There is an index for {labelled('year', years)}.",
-        remedy="Add records if you can. A zero or missing year cannot tune a model.",
+        remedy="A model can be tuned only on a run of years with an index above zero.",
     )
     cv = (index["se"] / estimate)[estimate > 0].fillna(np.inf)
     wild, vague = years[cv.index[cv > 5]], years[cv.index[cv > 0.5]]
@@ -127,6 +128,23 @@ def _years(model: Model, index: pd.DataFrame) -> Iterator[Check]:
         ("warning", len(vague) > 0, f"The CV is above 50% in {labelled('year', vague)}."),
         fine=f"The largest CV is {cv.max():.0%}.",
         remedy="Use fewer terms, or standard levels that are well sampled.",
+    )
+
+
+def _standard(model: Model, standard: Mapping[str, Any]) -> Check:
+    records = model.records
+    caught = records.kept & (records.catch > 0)
+    thin = [
+        f"{name} {level} ({count(n, 'catch', 'catches')})"
+        for name, level in standard.items()
+        if isinstance(records.variables[name], pd.Categorical)
+        and (n := int((caught & (records.variables[name] == level)).sum())) < 5
+    ]
+    return judge(
+        "standard levels",
+        ("warning", bool(thin), f"The scale of the index rests on few records: {join(thin)}."),
+        fine="Every standard level has at least five catches.",
+        remedy="Choose standard levels that are well sampled.",
     )
 
 
@@ -144,7 +162,7 @@ def _separable(model: Model) -> Check:
     return judge(
         "confounding",
         ("warning", bool(tangled), finding),
-        fine="Every effect can be separated from the others.",
+        fine="The terms in the model can be separated from each other.",
         remedy="Leave out one of the terms, or group levels, before reading the ANOVA.",
     )
 
@@ -153,7 +171,7 @@ def _distribution(residuals: pd.DataFrame, kind: str) -> Check:
     """The Kolmogorov distance, if it is both significant at 1% and large enough to matter."""
     gap = np.abs(ndtr(residuals["residual"].to_numpy()) - ndtr(residuals["normal"].to_numpy()))
     distance = gap.max(initial=0)
-    found = f"their cumulative distributions are at most {distance:.0%} apart"
+    found = f"their cumulative distributions differ by up to {distance:.0%}"
     poor = distance > max(0.08, 1.63 / np.sqrt(max(len(gap), 1)))
     return judge(
         "residuals",

@@ -132,7 +132,9 @@ def fit_part(
             f"{count(len(span.kept), 'coefficient')}. Use fewer factors, or group their levels."
         )
     if not span.kept.all():
-        _refuse_confounded(records, design)
+        _refuse_confounded(records, formula.design(records, records.kept))
+        if rows.sum() < records.kept.sum():
+            _refuse_confounded(records, design, name)
     catch, effort, weight = records.catch[rows], records.effort[rows], records.weight[rows]
     if kind == "tweedie":
         y, offset = catch, np.log(effort)
@@ -152,7 +154,7 @@ def fit_part(
     return Part(name, design, span, response, fit)
 
 
-def _refuse_confounded(records: Records, design: Design) -> None:
+def _refuse_confounded(records: Records, design: Design, part: str = "") -> None:
     """Stop if the year effects can be traded against other terms with no change of fit."""
 
     def tangled(terms: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -172,10 +174,10 @@ def _refuse_confounded(records: Records, design: Design) -> None:
     years = np.array(design.variables[year].labels)
     rest = np.setdiff1d(records.year[design.rows], years[moved])
     sides = sorted([runs(years[moved]), runs(rest)])
-    among = "" if design.rows.sum() == records.kept.sum() else " Among the records that inform it,"
+    where = f" in the records fitted for {part}" if part else ""
     raise ConfoundedError(
-        f"factors: {join([year, *names])} cannot be separated, so there is no index with both."
-        f"{among}{' a' if among else ' A'} difference between {sides[0]} and "
+        f"factors: {join([year, *names])} cannot be separated{where}, so there is no index with both."
+        f" A difference between {sides[0]} and "
         f"{sides[1]} could as well be an effect of {join(names)}. Leave out {join(names, 'or')},"
         " group levels so that they span several years, or add records that link the years.",
         names,

@@ -6,8 +6,13 @@ import numpy as np
 import pandas as pd
 
 from stocknb._bundle import bundled
+from stocknb.indices import CpueFit
+from stocknb.indices.cpue_tables import increments
 from stocknb.indices.regression import unbiased_mean
+from stocknb.papers import comparison, differs, row
 
+CASE = "silver_hake"
+OTHER_RECORDS = "the real records were not printed"
 SOURCE = "Gasiukov (1991), NAFO SCR Doc. 91/54"
 RECORDS = bundled("data", "silver_hake", "simulated_records.csv")
 
@@ -32,12 +37,13 @@ def total_catch() -> pd.Series:
     return table("catch").set_index("year")["catch"]
 
 
-def simulate_records(sample: int = 1, *, seed: int = 0) -> pd.DataFrame:
+def simulate_records(sample: int = 1, *, seed: int = 47) -> pd.DataFrame:
     """Records whose fit returns a sample's printed coefficients and residual variance exactly.
 
     Each factor's levels, in their printed numbers, are shuffled independently. Normal errors are
     made orthogonal to the design and scaled to the printed mean square. Each year's catches sum
-    to the printed share of its total.
+    to the printed share of its total. The default seed is one with which, as in the paper,
+    screening leaves every year and most records of the standard area.
     """
     rng = np.random.default_rng(seed)
     counts, printed, anova, rates = (
@@ -89,3 +95,27 @@ def back_transformed() -> pd.DataFrame:
 
     rates = table("printed/catch_rate")
     return rates.assign(reproduced=[predict(row) for row in rates.itertuples()])
+
+
+def compare(fit: CpueFit) -> pd.DataFrame:
+    """What the printed coefficients imply, and the fit to the simulated records."""
+    rates = back_transformed()
+    rates["ours"] = rates["year"].map(total_catch()) / rates["reproduced"]
+    odd = (rates["sample"] == 2) & (rates["year"] == 1979)
+    rest, slip = rates[~odd], rates[odd]
+    steps = table("printed/increments")
+    by_sample = {n: increments(r.set_index("year")["mean"]) for n, r in rates.groupby("sample")}
+    ours = pd.concat(by_sample, names=["sample"]).merge(steps, on=["sample", "year"])
+    cv = (rates["se"] / rates["mean"]).groupby(rates["sample"]).mean()
+    rows = [
+        row(
+            "Catch rate, from coefficients", rest["mean"], rest["reproduced"], 0.0015, relative=True
+        ),
+        row("Catch rate, sample 2, 1979", slip["mean"], slip["reproduced"], 0.0035, relative=True),
+        row("Standardised effort", rest["effort"], rest["ours"], 0.0015, relative=True),
+        row("Increment, from catch rates", ours["increment_y"], ours["increment_x"], 0.006),
+        row("Average CV, from catch rates", table("printed/summary")["average_cv"], cv, 0.0005),
+        differs("Average CV, simulated records", 0.207, fit.stats["average_cv"], OTHER_RECORDS),
+        differs("Leverages above 0.2", 11, int((fit.leverage > 0.2).sum()), OTHER_RECORDS),
+    ]
+    return comparison(rows)

@@ -1,9 +1,15 @@
 """The appendices of Hayes and Buxton (1991), with simulations for inputs never printed."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
+from stocknb import indices
 from stocknb._bundle import bundled
+from stocknb.errors import ResultWarning
+from stocknb.papers import comparison, differs, row
+from stocknb.stock import Survey
 
 SOURCE = "Hayes and Buxton (1991), SAW13/1, appendix to NEFSC CRD-92-02"
 RATIOS = {"door": {"bmv": 1.633, "poly": 1}, "vessel": {"delaware": 0.852, "albatross": 1}}
@@ -69,3 +75,54 @@ def simulate_lengths(seed: int = 1) -> pd.DataFrame:
 def _simulated(frame: pd.DataFrame) -> pd.DataFrame:
     frame.attrs["origin"] = "simulated"
     return frame
+
+
+def raw_survey() -> Survey:
+    """The Gulf of Maine autumn survey before any conversion."""
+    index = table("gom_autumn_unadjusted").set_index("year").set_axis(range(10), axis=1)
+    return Survey(index, timing=0.75, units="fish per tow", plus_group=True)
+
+
+def running_z() -> pd.DataFrame:
+    """The printed Z, ours by the paper's rule, and the right running Z, on the printed groups."""
+    found = []
+    for season in ("spring", "autumn"):
+        groups, names = plus_groups(season), ["age3plus", "age4plus"]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ResultWarning)
+            theirs = indices.survey_z(groups, groups=names, as_printed=True).annual
+        right = indices.survey_z(groups, groups=names).annual["running"]
+        found.append(theirs.assign(season=season, right=right).rename(columns={"z": "annual"}))
+    return table("printed/gom_z").merge(pd.concat(found), on=["season", "year"])
+
+
+def compare() -> pd.DataFrame:
+    printed = table("printed/gear_coefficients").query("suspect == 0")
+    gear = [
+        indices.gear_coefficients(gear_history(*survey), RATIOS)[years]
+        for survey, years in printed.groupby(["region", "season"], sort=False)["year"]
+    ]
+    coefficients = indices.gear_coefficients(gear_history(), RATIOS).round(3)
+    adjusted = indices.convert_survey(raw_survey(), coefficients).index.to_numpy().ravel()
+    e3 = table("printed/gom_autumn_adjusted").drop(columns=["year", "total"]).to_numpy().ravel()
+    both = net_surveys().set_index("year")
+    change = indices.gear_change(both["affected"], both["control"], years=NET_YEARS)
+    difference, intervention = change.effects.itertuples()
+    net = table("printed/net_effect").set_index("region").loc["georges_bank"]
+    fisher = indices.compare_keys(first_key(), simulate_second_key()).tests.set_index("length")
+    z = running_z()
+    return comparison(
+        [
+            row("Gear coefficient", printed["coefficient"], pd.concat(gear), 0.0005),
+            differs("Gear coefficient, autumn 1988", 0.852, coefficients[1988], "wrong vessel"),
+            row("Converted survey", e3[1:], adjusted[1:], 0.01),
+            differs("Converted survey, 1963, age 0", e3[0], adjusted[0], "a misprint"),
+            row("Net effect, difference", net["difference_method"], difference.estimate, 0.005),
+            row("Net effect, intervention", net["intervention"], intervention.estimate, 0.005),
+            row("Its standard error", net["se_log"], intervention.se_log, 0.0005),
+            row("Its t ratio", net["t_ratio"], intervention.t, 0.005),
+            row("Fisher's p at 54 cm", 0.434, fisher["p"][54], 0.0005),
+            row("Annual Z", z["z"], z["annual"], 0.0051),
+            row("Running Z, by the paper's rule", z["z_running"], z["running"], 0.00051),
+        ]
+    )
