@@ -60,7 +60,7 @@ def isvpa(
     tolerance: a loss within this share of the lowest is nearly as good: 0.5, or 0.1 for squares.
     zero_catch: "missing", or the value to put in place of a zero catch.
     mean_f_ages, biomass_ages: the ages averaged and summed.
-    progress: whether the search shows a bar (by default, in a terminal or notebook), or a function
+    progress: whether the search shows a bar (by default, after half a second), or a function
         to call with the stages done and their number.
 
     >>> import stocknb as sn
@@ -171,13 +171,13 @@ def _reporter(progress: bool | Progress | None) -> Iterator[Progress]:
     if callable(progress) or progress is False:
         yield progress or (lambda done, stages: None)
         return
-    from tqdm.auto import tqdm
+    from tqdm import tqdm
 
     with tqdm(
         total=1,
-        desc="Searching for M and terminal effort",
+        desc="ISVPA search",
         bar_format="{l_bar}{bar}| {remaining} left",
         leave=False,
-        disable=False if progress else None,
+        delay=0 if progress else 0.5,
     ) as bar:
         yield lambda done, stages: bar.update(min(done / stages, 1) - bar.n)

@@ -85,12 +85,12 @@ def _solved(fit: "IsvpaFit") -> Check:
         highest, where = _highest(fit)
         need = f"{number(highest)} times the fish there are" if highest > 1.01 else "all the fish"
         finding = f"{opening}The point {at} is infeasible: the model must catch {need} at {where}."
-        return Check("feasible", "fail", finding, remedy)
+        return Check("feasibility", "fail", finding, remedy)
     finding = (
         f"{opening}The equations did not converge at {at}: after {count(solution.steps, 'step')} "
         f"a mean residual is still {number(solution.bias)} from zero."
     )
-    return Check("converged", "fail", finding, remedy)
+    return Check("convergence", "fail", finding, remedy)
 
 
 def _search_checks(fit: "IsvpaFit", search: Search) -> Iterator[Check]:
@@ -108,7 +108,7 @@ def _search_checks(fit: "IsvpaFit", search: Search) -> Iterator[Check]:
         f"{infeasible} are infeasible and {failed} did not converge."
     )
     remedy = "A better fit may lie among those that failed. Look at the loss surface."
-    yield check("search complete", not failed, tally, tally, remedy)
+    yield check("coverage of the search", not failed, tally, tally, remedy)
 
 
 def _parameter_checks(
@@ -126,7 +126,7 @@ def _parameter_checks(
     margin, subject = ON_BOUND * (high - low), name[0].upper() + name[1:]
     searched = f"the range searched, {shown(low)} to {shown(high)}"
     yield check(
-        f"{name} within bounds",
+        f"bounds on {name}",
         low + margin < best < high - margin,
         f"{subject} is {shown(best)}, inside {searched}.",
         f"{subject} is {shown(best)}, on the {'lower' if best < low + 2 * margin else 'upper'} "
@@ -137,7 +137,7 @@ def _parameter_checks(
     enclosed = low + margin < near.min() and near.max() < high - margin
     extent = f"{region}, {name} runs from {shown(near.min())} to {shown(near.max())}"
     yield check(
-        f"{name} determined",
+        f"identifiability of {name}",
         narrow and enclosed,
         f"{extent}.",
         f"{subject} is not determined by these catches. {extent}"
@@ -156,7 +156,7 @@ def _stock_range(fit: "IsvpaFit", region: str) -> Check:
         f"{number(highest)}; the best fit has {number(estimate)}."
     )
     return check(
-        "stock size determined",
+        "range of stock size",
         highest <= WIDE_RATIO * lowest,
         extent,
         f"The size of the stock is not determined. {extent}",
@@ -179,7 +179,7 @@ def _m_checks(fit: "IsvpaFit") -> Iterator[Check]:
         usual, m = float(np.nanmean(recorded.to_numpy())), fit._solution.place[0]
         both = f"M is estimated at {number(m)}; the stock's own M averages {number(usual)}"
         yield check(
-            "M plausible",
+            "plausibility of M",
             usual / 2 <= m <= usual * 2,
             f"{both}.",
             f"{both}. They differ by more than a factor of 2.",

@@ -76,7 +76,7 @@ def test_either_can_be_estimated_alone(free):
 def test_constant_effort_leaves_m_undetermined(loss):
     fit = sn.isvpa(simulate(steady=True).stock, loss=loss, grid=11)
     assert fit.stats["rss"] < 1e-12
-    for name in ("M determined", "stock size determined", "contrast in effort"):
+    for name in ("identifiability of M", "range of stock size", "contrast in effort"):
         assert verdict(fit, name)["verdict"] == "warning"
     assert "M is not determined" in repr(fit)
 
@@ -84,8 +84,8 @@ def test_constant_effort_leaves_m_undetermined(loss):
 def test_a_bound_that_excludes_the_truth_is_reported():
     fit = given(simulate(), m="estimate", m_bounds=(0.3, 0.35), loss="squares")
     assert fit.stats["m"] == pytest.approx(0.3)
-    assert "on the lower bound" in verdict(fit, "M within bounds")["finding"]
-    assert verdict(fit, "M determined")["verdict"] == "warning"
+    assert "on the lower bound" in verdict(fit, "bounds on M")["finding"]
+    assert verdict(fit, "identifiability of M")["verdict"] == "warning"
 
 
 def test_the_stocks_m_is_used_only_on_request():
@@ -96,7 +96,7 @@ def test_the_stocks_m_is_used_only_on_request():
         np.testing.assert_allclose(given(truth, stock, m=setting).numbers, truth.numbers, rtol=1e-8)
     fit = given(truth, stock, m=None, m_bounds=(0.1, 0.3))
     assert fit.settings["m"] == "estimate"
-    assert verdict(fit, "M plausible")["verdict"] == "warning"
+    assert verdict(fit, "plausibility of M")["verdict"] == "warning"
     assert any("own M was not used" in note for note in fit.notes)
 
 
@@ -233,7 +233,7 @@ def test_the_search_repeats_itself_and_reports_progress(capsys):
     fit = sn.isvpa(stock, grid=7, progress=lambda done, stages: calls.append(done / stages))
     assert calls == sorted(calls) and calls[0] < 0.5 and calls[-1] == 1
     pd.testing.assert_frame_equal(fit.refit(progress=True).surface, fit.surface)
-    assert "Searching" in capsys.readouterr().err
+    assert "ISVPA search" in capsys.readouterr().err
     shown = sn.isvpa(stock, grid=7, progress=True)
     capsys.readouterr()
     pickle.loads(pickle.dumps(shown))._peel(1)

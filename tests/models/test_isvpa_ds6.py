@@ -57,7 +57,7 @@ def test_search_finds_the_minima_of_a_separate_program(generations, m, effort, l
     assert found.stats["m"] == pytest.approx(m, abs=0.001)
     assert found.stats["terminal_effort"] == pytest.approx(effort, abs=0.005)
     assert found.stats["loss"] == pytest.approx(loss, abs=5e-6)
-    assert found.checks.set_index("check").loc[f"{bound} within bounds", "verdict"] == "warning"
+    assert found.checks.set_index("check").loc[f"bounds on {bound}", "verdict"] == "warning"
 
 
 def test_comparison_agrees_except_for_the_estimate_of_m(fit):
