@@ -93,9 +93,11 @@ def average(fit: Fit, selectivity_years: Any, biology_years: Any) -> Averaged:
         "m_before_spawning": b.m_before_spawning,
     }
     filled: list[str] = []
+    assumed = list(b.notes)
     if b.catch_weight is None or np.isnan(b.catch_weight).all():
         tables["catch_weight"] = b.stock_weight
-        filled.append("There are no catch weights, so stock weights stand in for them.")
+        said = assumed if fit.relative else filled
+        said.append("There are no catch weights, so stock weights stand in for them.")
     covered = np.all([np.isfinite(table).any(axis=1) for table in tables.values()], axis=0)
     recent = (years[covered] if covered.any() else years)[-RECENT_YEARS:]
     biology = window("biology_years", biology_years, fit, recent)
@@ -112,6 +114,7 @@ def average(fit: Fit, selectivity_years: Any, biology_years: Any) -> Averaged:
     selectivity, m, level = pattern.split()
     first, last = fit._wanted.mean_ages
     mean_ages = labelled("age", range(first, last + 1))
+    mean_ages += "+" * (fit._state.plus_group and last == fit.ages[-1])
     if not np.isfinite(selectivity).all() or (fit.relative and level == 0):
         raise InputError(
             f"selectivity_years: the fit has no fishing mortality at {mean_ages} in all or part of "
@@ -124,14 +127,14 @@ def average(fit: Fit, selectivity_years: Any, biology_years: Any) -> Averaged:
     notes = [
         f"F is the mean over {mean_ages}. Selectivity is that of {runs(fishing)}; weights, maturity "
         f"and M are those of {runs(biology)}.",
-        *b.notes,
+        *assumed,
     ]
     if np.any(landed < 1):
         notes.append("Yield is landings. Discards die, but do not count as yield.")
     checks = [
         inherited(fit),
         check(
-            "biology complete",
+            "weights and biology",
             not filled,
             "The averaged years have every value.",
             " ".join(dict.fromkeys(filled)),

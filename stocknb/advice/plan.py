@@ -50,7 +50,8 @@ def target(kind: str, value: Any, curves: Curves, relative: bool) -> Target:
     rate = argument(kind, value, parse.real(0, 100))
     if kind == "f":
         return Target(kind, rate, f"F = {rate:.3g}")
-    return STATUS_QUO if rate == 1 else Target(kind, rate, f"{rate:.3g} × status quo F")
+    label = {0: "No fishing", 1: STATUS_QUO.label}.get(rate, f"{rate:.3g} × status quo F")
+    return Target(kind, rate, label)
 
 
 def by_year(name: str, given: Any, first: int) -> dict[int, Any] | None:

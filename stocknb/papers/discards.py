@@ -132,9 +132,7 @@ def _points(result: Bioref) -> list[Row]:
     return [
         *rows,
         row("Standard F0.1", theirs["f01"], standard["F0.1"], 0.005),
-        differs(
-            "Standard Fmsy", theirs["fmsy"], standard["Fmsy"], "no reading of the paper gives it"
-        ),
+        differs("Standard Fmsy", theirs["fmsy"], standard["Fmsy"], "it could not be reproduced"),
     ]
 
 

@@ -142,10 +142,10 @@ def test_yield_is_landings(vpa, haddock):
     plain = reference_points(vpa).points
     assert result.points["ypr"].to_numpy() == approx(0.75 * plain["ypr"])
     assert result.points["spr"].to_numpy() == approx(plain["spr"], rel=1e-6)
-    assert "age 3 in 1990" in finding(result, "biology complete")["finding"]
+    assert "age 3 in 1990" in finding(result, "weights and biology")["finding"]
     unweighed = reference_points(vpa.refit(haddock.replace(discards=haddock.catch / 2)))
     assert unweighed.points["ypr"].to_numpy() == approx(0.5 * plain["ypr"])
-    assert "Discards have no weight" in finding(unweighed, "biology complete")["finding"]
+    assert "Discards have no weight" in finding(unweighed, "weights and biology")["finding"]
 
 
 def test_zero_weights_are_gaps_and_are_named(vpa, haddock):
@@ -155,7 +155,7 @@ def test_zero_weights_are_gaps_and_are_named(vpa, haddock):
     result = reference_points(vpa.refit(haddock.replace(catch_weight=gappy, stock_weight=weight)))
     used = result.inputs["catch_weight"]
     assert (used[5], used[8]) == approx((weight.loc[1988:1989, 5].mean(), weight.at[1987, 8]))
-    said = finding(result, "biology complete")["finding"]
+    said = finding(result, "weights and biology")["finding"]
     assert "age 5 in 1990" in said and "age 8 in 1987" in said
 
 
