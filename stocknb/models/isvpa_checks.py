@@ -98,7 +98,9 @@ def _search_checks(fit: "IsvpaFit", search: Search) -> Iterator[Check]:
     places = np.array([trial.place for trial in fit._near_best])
     for k in search.free:
         yield from _parameter_checks(fit, search, k, places[:, k], region)
-    yield _stock_range(fit, region)
+    yield _stock_range(
+        fit, region, not all(_enclosed(search, k, places[:, k]) for k in search.free)
+    )
     if 0 in search.free:
         yield from _m_checks(fit)
     failed = sum(trial.status == "not converged" for trial in search.trials[: search.nodes])
@@ -109,6 +111,12 @@ def _search_checks(fit: "IsvpaFit", search: Search) -> Iterator[Check]:
     )
     remedy = "A better fit may lie among those that failed. Look at the loss surface."
     yield check("coverage of the search", not failed, tally, tally, remedy)
+
+
+def _enclosed(search: Search, k: int, values: np.ndarray) -> bool:
+    """Whether values of one parameter keep clear of both its bounds."""
+    margin = ON_BOUND * (search.high[k] - search.low[k])
+    return bool(search.low[k] + margin < values.min() and values.max() < search.high[k] - margin)
 
 
 def _parameter_checks(
@@ -123,18 +131,18 @@ def _parameter_checks(
         return number(np.exp(value) if k else value)
 
     best, low, high = fit._solution.place[k], search.low[k], search.high[k]
-    margin, subject = ON_BOUND * (high - low), name[0].upper() + name[1:]
+    subject = name[0].upper() + name[1:]
     searched = f"the range searched, {shown(low)} to {shown(high)}"
     yield check(
         f"bounds on {name}",
-        low + margin < best < high - margin,
+        _enclosed(search, k, best),
         f"{subject} is {shown(best)}, inside {searched}.",
-        f"{subject} is {shown(best)}, on the {'lower' if best < low + 2 * margin else 'upper'} "
+        f"{subject} is {shown(best)}, on the {'lower' if best < (low + high) / 2 else 'upper'} "
         f"bound of {searched}: the bound chose it, not the data.",
         f"Give {setting} a value from {source}, or widen {bounds} if values beyond are credible.",
     )
     narrow = np.ptp(near) <= (WIDE_M, np.log(WIDE_RATIO))[k]
-    enclosed = low + margin < near.min() and near.max() < high - margin
+    enclosed = _enclosed(search, k, near)
     extent = f"{region}, {name} runs from {shown(near.min())} to {shown(near.max())}"
     yield check(
         f"identifiability of {name}",
@@ -146,18 +154,21 @@ def _parameter_checks(
     )
 
 
-def _stock_range(fit: "IsvpaFit", region: str) -> Check:
+def _stock_range(fit: "IsvpaFit", region: str, cut_short: bool) -> Check:
     spread, year = fit._spread, fit.years[-1]
     last = spread[spread["year"] == year].set_index("quantity")
     name = next(name for name in ("ssb", "biomass", "abundance") if name in last.index)
     estimate, lowest, highest = last.loc[name, ["estimate", "lowest", "highest"]]
+    unit = fit.stock.units["numbers" if name == "abundance" else "biomass"]
     extent = (
         f"{region}, {name.replace('ssb', 'SSB')} in {year} runs from {number(lowest)} to "
-        f"{number(highest)}; the best fit has {number(estimate)}."
+        f"{number(highest)}{f' {unit}' if unit else ''}; the best fit has {number(estimate)}."
     )
+    if cut_short:
+        extent += " The bounds of the search cut this range short, so the truth may lie beyond it."
     return check(
         "range of stock size",
-        highest <= WIDE_RATIO * lowest,
+        highest <= WIDE_RATIO * lowest and not cut_short,
         extent,
         f"The size of the stock is not determined. {extent}",
         "Do not base a catch limit on the best fit alone. Give m and terminal_effort from other "

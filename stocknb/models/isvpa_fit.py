@@ -229,6 +229,9 @@ class IsvpaFit(Fit):
     def _checks(self) -> Iterable[Check]:
         return isvpa_checks(self)
 
+    def _failure(self) -> str | None:
+        return None if self._converged else super()._failure()
+
     def _notes(self) -> Iterable[str]:
         yield from self._table.notes
         if "m" in self._estimated and self.stock.m is not None:

@@ -13,6 +13,7 @@ from stocknb.charts.basic import HALF, grid, lines, scatter
 from stocknb.charts.data import AGE, YEAR
 from stocknb.charts.isvpa import FACTOR, LOSS_NAMES, LOSSES, SEARCHED, SELECTIVITY, loss_surface
 from stocknb.errors import InputError, ResultWarning
+from stocknb.estimation.checks import headline
 from stocknb.models import IsvpaFit
 from stocknb.pages import diagnostics, fits
 from stocknb.pages.isvpa_panel import panel as panel
@@ -152,6 +153,10 @@ def two_forms(page: Page, fit: IsvpaFit) -> Forms:
     if not forms:
         return forms
     page.table(_form_table(forms), "Each form at its own solution.", name="forms")
+    if other := forms.get(FORMS[not mine]):
+        page.text(
+            f"Checks on the {labels.in_sentence(FORMS[not mine])} form: {headline(other.checks)}"
+        )
     if len(forms) == 2:
         doubt = (
             " Where M and terminal effort are not determined, a gap between the forms says more "
@@ -239,7 +244,7 @@ def retrospective(page: Page, fit: IsvpaFit, peels: int) -> None:
     if peels and not fits.failed(fit):
         page.text(
             "Each refit makes its own search. Where terminal effort is not determined, large "
-            "differences show the search ending in different places, not a steady bias."
+            "differences may show only that the searches ended in different places."
             if "terminal_effort" in fit._estimated
             else "Each refit was given the full fit's effort for its own last year. So this tests "
             "the stability of the other parameters, and cannot reveal a wrong terminal effort."
@@ -273,6 +278,8 @@ def outliers(page: Page, fit: IsvpaFit, factor: float) -> None:
         f"searched for again. The typical (median) error in total numbers in {year} is "
         + join(f"{error:.0%} with {loss.lower()} loss" for loss, error in missed.items())
         + "."
+        + " On this stock the median is no safeguard."
+        * bool(missed["Median"] >= missed["Least squares"])
     )
     page.keep("outliers", table)
     wide = table.pivot(index=["year", "age"], columns="loss", values=["m", "error"])

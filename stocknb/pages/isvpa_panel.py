@@ -31,7 +31,7 @@ def panel(page: Page, fit: IsvpaFit) -> Panel:
         def report(done: int, stages: int) -> None:
             live.status.value = f"Searching: {done / stages:.0%}"
 
-        free = dict.fromkeys(SEARCHED, "estimate")
+        free: dict[str, Any] = dict.fromkeys(SEARCHED, "estimate")
         best = _solved(fit.refit(progress=report, **live.changes | free))
         return {name: best.stats[name] for name in SEARCHED}
 
@@ -51,7 +51,7 @@ def panel(page: Page, fit: IsvpaFit) -> Panel:
         return pd.DataFrame({"x": classes["year_class"], "y": classes["generation_factor"]})
 
     effort = stats["terminal_effort"]
-    controls = [
+    controls: list[Any] = [
         Slider("m", "M", stats["m"], *settings["m_bounds"], step=0.005),
         Slider("terminal_effort", "Terminal effort", effort, *settings["effort_bounds"], step=0.02),
         Toggle("generation_factors", "Generation factors", settings["generation_factors"]),

@@ -1,5 +1,7 @@
 """Vasilyev's triple-separable VPA of DS6."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,7 @@ from stocknb.papers import comparison, differs, printed, row
 from stocknb.readers import example
 
 CASE = "ds6"
-RUN = {"m": 0.1996, "terminal_effort": 3.0, "generation_factors": True}
+RUN: dict[str, Any] = {"m": 0.1996, "terminal_effort": 3.0, "generation_factors": True}
 """M is implied by the printed numbers; the effort was chosen when the catch was back-calculated."""
 
 
