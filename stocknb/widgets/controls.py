@@ -28,7 +28,11 @@ class Control:
 
     @property
     def changed(self) -> bool:
-        return [widget.value for widget in self.inputs] != self._initial
+        """A browser may hand a slider's value back with rounding noise, which is not a move."""
+        return not all(
+            math.isclose(widget.value, first) if isinstance(first, float) else widget.value == first
+            for widget, first in zip(self.inputs, self._initial)
+        )
 
     def listen(self, listener: Callable[[], None]) -> None:
         self._listener = listener

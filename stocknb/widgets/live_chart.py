@@ -14,7 +14,8 @@ import vl_convert
 # Rows that arrive during a redraw replace each other, so only the newest is drawn next.
 _SCRIPT = """
 export default { async render({model, el}) {
-  const {view, finalize} = await vegaEmbed(el, model.get("spec"), {renderer: "svg", actions: false});
+  const options = {mode: "vega-lite", renderer: "svg", actions: false};
+  const {view, finalize} = await vegaEmbed(el, model.get("spec"), options);
   el.classList.add("stocknb-live");
   let busy = false, stale = false;
   const load = (run) =>
