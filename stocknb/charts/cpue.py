@@ -116,13 +116,13 @@ def residuals(fit: CpueFit) -> Chart:
 def leverage(fit: CpueFit, thresholds: list[float]) -> Chart:
     ranked = np.sort(fit.leverage.to_numpy())[::-1]
     rank = np.unique(np.geomspace(1, len(ranked), MOST_POINTS).round().astype(int))
-    rows = pd.DataFrame({"rank": rank.astype(float), "leverage": ranked[rank - 1]})
+    rows = pd.DataFrame({"rank": rank, "leverage": ranked[rank - 1]})
     x, y = (
-        ("rank", "Records, from the highest leverage (log scale)"),
+        ("rank", "Records, from the highest leverage (rank)"),
         ("leverage", "Leverage (0 to 1)"),
     )
     guides = {
         f"{limit:g}" if limit == max(thresholds) else " " * k: limit
         for k, limit in enumerate(thresholds)
     }
-    return scatter(rows, x, y, y_guides=guides, log_x=True)
+    return scatter(rows, x, y, y_guides=guides)

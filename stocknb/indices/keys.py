@@ -74,14 +74,16 @@ def age_length_key(
     kept = ~np.isnan(lengths + ages)
     if not kept.any():
         raise InputError("fish: none has both a length and an age. Check the columns named.")
+    attrs = dict(table.attrs)
     if not kept.all():
         lost = f"No length or no age in {_input.rows(table, ~kept)}: left out of the key."
         warnings.warn(lost, ResultWarning, stacklevel=2)
+        attrs["notes"] = (*attrs.get("notes", ()), lost)
     oldest = int(ages[kept].max()) if plus_age is None else _input.whole(plus_age, "plus_age", 0)
     ages = np.minimum(ages[kept], oldest).astype(int)
     key = pd.crosstab(_tidy(np.floor(lengths[kept] / width + 1e-9) * width), ages)
     key = key.reindex(columns=range(ages.min(), oldest + 1), fill_value=0)
-    key.attrs = dict(table.attrs)
+    key.attrs = attrs
     return _labelled(key, plus_age is not None)
 
 

@@ -148,7 +148,7 @@ def tweedie_shape(
         shape = (2 - p) / (p - 1)
         total = ((y * mu ** (1 - p) / (1 - p) - mu ** (2 - p) / (2 - p)) / phi).sum()
         x = (y[caught] / ((p - 1) * phi[caught])) ** shape / ((2 - p) * phi[caught])
-        return -float(total + special.log_wright_bessel(shape, 0, x).sum()) / len(y)
+        return -float(total + log_wright(shape, np.log(x)).sum()) / len(y)
 
     p = 1.5 if power is None else power
     start = np.log(np.mean(weight * (y - mu) ** 2 / (mu**p + 1e-3)) + 1e-6)
@@ -159,6 +159,19 @@ def tweedie_shape(
             minus_log_likelihood, [p, start], method="Nelder-Mead", bounds=bounds, options=options
         )
     return float(found.x[0]), float(np.exp(found.x[1]) * unit ** (2 - found.x[0]))
+
+
+def log_wright(a: float, log_x: np.ndarray) -> np.ndarray:
+    """ln Σ xʲ / j! Γ(aj), the Tweedie density's series. SciPy 1.14's is wrong for small x.
+
+    The terms form a smooth peak, so a wide one is summed from every few of them.
+    """
+    peak = np.exp((log_x[:, None] - a * np.log(a)) / (1 + a))
+    step = np.maximum(1, np.floor(np.sqrt(peak / (1 + a)) / 2))
+    j = np.maximum(1, np.round(peak) - 24 * step) + step * np.arange(49)
+    terms = j * log_x[:, None] - special.gammaln(j + 1) - special.gammaln(a * j)
+    top = terms.max(axis=1, keepdims=True)
+    return top[:, 0] + np.log((step * np.exp(terms - top)).sum(axis=1))
 
 
 def normal_residuals(response: Response, fit: Regression, hat: np.ndarray) -> np.ndarray:

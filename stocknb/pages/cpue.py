@@ -18,7 +18,7 @@ from stocknb.indices import (
 )
 from stocknb.pages.cpue_panel import panel
 from stocknb.pages.cpue_study import Study, standardize
-from stocknb.pages.indices import show_checks
+from stocknb.pages.indices import quietly, show_checks
 from stocknb.pages.page import Page
 from stocknb.papers import cpue as paper
 
@@ -145,6 +145,7 @@ def model(page: Page, study: Study) -> None:
         )
 
 
+@quietly()
 def standardisation(page: Page, study: Study, cells: Sequence[str] | None = None) -> None:
     fit = study.fit
     page.figure(

@@ -28,17 +28,18 @@ def panel(page: Page, study: Study) -> Panel:
         for n, v in design.variables.items()
         if isinstance(v, Factor) and n in fit.standard
     }
-    low = min(float(fit.leverage.median()), 0.1)
+    top = min(1.0, 1.01 * float(fit.leverage.max()))
+    low = min(float(fit.leverage.quantile(0.8)), top / 2)
     families = {name.replace("_", "-"): name for name in FAMILIES}
     controls: list[Any] = [
         Slider(
             "max_leverage",
             "Highest leverage",
-            settings["max_leverage"] or 1.0,
+            settings["max_leverage"] or top,
             low,
-            1,
-            step=0.01,
+            top,
             log=True,
+            step=0.005,
         ),
         Choice("family", "Family", settings["family"], families),
     ]

@@ -16,7 +16,7 @@ from stocknb.indices import (
     qualify_trips,
     standardize_cpue,
 )
-from stocknb.pages.indices import checksum
+from stocknb.pages.indices import checksum, quietly
 from stocknb.pages.page import Page
 from stocknb.papers import cpue as paper
 
@@ -42,6 +42,7 @@ class Study:
         return pd.concat([own, self.fit.checks], ignore_index=True)
 
 
+@quietly()
 def standardize(
     page: Page,
     data: Any,

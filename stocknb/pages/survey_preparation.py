@@ -101,7 +101,7 @@ def findings(page: Page, study: Study) -> None:
             f"{number(row['z'], 2)} per year "
             f"(standard error {number(row['se'], 2)}), by the {study.survey_name}."
         )
-    page.bullets(said)
+    page.bullets([*said, *study.notes])
 
 
 def paired_tows(page: Page, study: Study) -> None:

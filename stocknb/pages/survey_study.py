@@ -13,7 +13,7 @@ from stocknb.errors import InputError
 from stocknb.estimation.checks import Check, check_table
 from stocknb.indices import _input
 from stocknb.indices.keys import read_lengths
-from stocknb.pages.indices import checksum
+from stocknb.pages.indices import checksum, quietly
 from stocknb.pages.page import Page
 from stocknb.papers import survey_preparation as paper
 from stocknb.readers import EXAMPLES
@@ -39,6 +39,7 @@ class Study:
     pooled: bool
     catch: indices.CatchAtAge | None
     z: indices.SurveyZ | None
+    notes: tuple[str, ...]
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -56,26 +57,32 @@ class Study:
             for name, *rest in result.checks.to_numpy()
         )
 
+    @quietly()
     def rerun(self, **changes: Any) -> "Study":
         """The results with some parameters changed. The panel's are those of conversion and Z."""
         settings = self.settings | changes
         return replace(self, settings=settings, **_survey_results(self.raw, settings))
 
 
+@quietly()
 def prepare(page: Page, data: Any = None, **given: Any) -> Study:
     """Run every section that has data. With no table at all, the haddock's are used."""
     s = {name: value for name, value in given.items() if value is not None}
     example = data is None and not any(name in s for name in TABLES)
     raw: Survey | None
+    notes: list[str] = []
     if example:
         s = _haddock() | s
         raw, name, origin = paper.raw_survey(), "Gulf of Maine autumn survey", "observed"
         page.inputs[name] = checksum(raw.index)
     else:
-        raw, name, origin = _survey(page, data, s.get("survey"))
-    for table in set(TABLES) & set(s):
+        raw, name, origin = _survey(page, data, s.get("survey"), notes)
+    for table in [name for name in TABLES if name in s]:
         s[table] = read_lengths(s[table]) if table == "lengths" else _table(s[table], table)
     page.inputs |= {table: checksum(s[table]) for table in TABLES if table in s}
+    notes += [
+        note for n in ("history", "two_surveys") if n in s for note in _input.remarks(s[n], n)
+    ]
     for one, other in (
         ("history", "ratios"),
         ("ratios", "history"),
@@ -122,6 +129,7 @@ def prepare(page: Page, data: Any = None, **given: Any) -> Study:
         change=change,
         keys=keys,
         pooled=pooled,
+        notes=tuple(notes),
         catch=catch,
         **_survey_results(raw, s),
     )
@@ -173,7 +181,9 @@ def _columns(s: Mapping[str, Any], place: str, *roles: str) -> dict[str, str]:
     return dict(names)
 
 
-def _survey(page: Page, data: Any, name: str | None) -> tuple[Survey | None, str, str]:
+def _survey(
+    page: Page, data: Any, name: str | None, notes: list[str]
+) -> tuple[Survey | None, str, str]:
     """A survey of a stock, or one given as a table of years by ages."""
     if data is None or isinstance(data, Survey):
         return data, "survey", "observed"
@@ -184,7 +194,9 @@ def _survey(page: Page, data: Any, name: str | None) -> tuple[Survey | None, str
         and path.suffix.lower() in (".csv", ".tsv", ".xlsx")
     )
     if isinstance(data, pd.DataFrame) or (table and name is None):
-        index, plus = _input.ages(_input.at_age(data, "data", ["year"]), "data")
+        given = _input.at_age(data, "data", ["year"])
+        notes += _input.remarks(given, "survey's numbers")
+        index, plus = _input.ages(given, "data")
         label = path.stem if path else "survey"
         page.inputs[label] = checksum(index)
         return Survey(index, plus_group=plus), label, "observed"

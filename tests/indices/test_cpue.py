@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy.special import hyp0f1
+from scipy.special import gammaln, hyp0f1, logsumexp
 
 import stocknb as sn
 from stocknb import InputError, ResultWarning
 from stocknb.indices import ConfoundedError, cell_means, qualify_trips, standardize_cpue
-from stocknb.indices.regression import unbiased_mean
+from stocknb.indices.regression import log_wright, unbiased_mean
 
 FACTORS = ["vessel", "area"]
 WITH_ZEROS = ["tweedie", "delta_lognormal", "delta_gamma"]
@@ -78,6 +78,13 @@ def test_glms_agree_with_iteratively_reweighted_least_squares(trips, patchy, fam
     np.testing.assert_allclose(fit.coefficients["estimate"], theirs.params, atol=1e-6)
     np.testing.assert_allclose(fit.coefficients["se"], theirs.bse, rtol=1e-5)
     assert fit.anova.set_index("term")["ss"]["residual"] == pytest.approx(theirs.deviance)
+
+
+@pytest.mark.parametrize("a", [0.053, 0.3, 1, 19])
+def test_the_tweedie_series_against_summing_every_term(a):
+    j, log_x = np.arange(1, 5000)[:, None], np.linspace(-8, 7 + 4 * a, 50)
+    expected = logsumexp(j * log_x - gammaln(j + 1) - gammaln(a * j), axis=0)
+    np.testing.assert_allclose(log_wright(a, log_x), expected, atol=1e-6)
 
 
 def test_delta_gamma_with_years_alone_is_the_mean_catch_rate(patchy):
@@ -330,3 +337,21 @@ def test_hilsa(outside):
     with pytest.warns(ResultWarning, match="8 with zero effort"):
         fit = standardize_cpue(path, effort=effort, factors=["Area", "Gear"], family="delta")
     assert any(note.startswith("Gear is the same") for note in fit.notes)
+
+
+def test_doubtful_fits_are_flagged(trips):
+    trips.loc[:2, "vessel"] = "rare"
+    thin = standardize_cpue(trips, factors=["vessel"], standard={"vessel": "rare"})
+    assert verdict(thin, "standard levels") == "warning"
+    two_fleets = trips.assign(catch=trips["catch"] * np.where(trips["area"] == 1, 1000, 1))
+    assert verdict(standardize_cpue(two_fleets), "residuals") == "warning"
+    assert verdict(standardize_cpue(two_fleets, factors=["area"]), "residuals") == "pass"
+    assert verdict(standardize_cpue(two_fleets[:25]), "precision") == "warning"
+    skewed = trips.assign(catch=np.random.default_rng(1).gamma(0.3, size=400))
+    assert verdict(standardize_cpue(skewed, family="tweedie"), "Tweedie power") == "warning"
+
+
+def test_a_fit_that_stops_short_fails(trips, monkeypatch):
+    monkeypatch.setattr("stocknb.indices.regression._newton", lambda _, start, __: (start, False))
+    with pytest.warns(ResultWarning, match="did not converge"):
+        assert not standardize_cpue(trips, family="gamma").stats["converged"]

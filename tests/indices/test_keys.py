@@ -64,6 +64,7 @@ def test_a_key_from_single_fish():
     fish = pd.DataFrame({"length": [40, 41.9, 42, 47, 50], "age": [2, 2, 4, 9, None]})
     with pytest.warns(ResultWarning, match="row 4"):
         key = age_length_key(fish, width=2, plus_age=4)
+    assert "row 4" in catch_at_age(key, {40: 9}).notes[0]
     assert key.to_dict("split") == {
         "index": [40, 42, 46],
         "columns": [2, 3, "4+"],
