@@ -24,6 +24,7 @@ from stocknb.papers import cpue as paper
 
 __all__ = [
     "against_the_paper",
+    "as_printed",
     "data",
     "findings",
     "index_table",
@@ -245,10 +246,14 @@ def index_table(page: Page, study: Study, total_catch: Any = None) -> None:
     page.table(shown, caption, formats={"change_to_next_year": "+.0%", "share_sampled": ".0%"})
 
 
-def against_the_paper(page: Page, study: Study) -> None:
-    if not study.example or not study.fit.index.equals(
+def _is_published(study: Study) -> bool:
+    return study.example and study.fit.index.equals(
         standardize_cpue(paper.RECORDS, **paper.settings()).index
-    ):
+    )
+
+
+def as_printed(page: Page, study: Study) -> None:
+    if not _is_published(study):
         return
     page._label = ""  # What follows is the paper's own, from the real records.
     page.heading("Printed against reproduced", 2)
@@ -258,6 +263,11 @@ def against_the_paper(page: Page, study: Study) -> None:
     y = ("mean", f"Printed index ({study.units})")
     caption = "The indices that Gasiukov (1991) printed, from the real records; model-transcribed."
     page.figure(lines(printed, YEAR, y, series="sample", markers=True), caption)
+
+
+def against_the_paper(page: Page, study: Study) -> None:
+    if not _is_published(study):
+        return
     page.text(
         "The regression cannot be repeated without the real records, but the steps after it can. "
         "The paper prints no "

@@ -17,6 +17,7 @@ from stocknb.papers import survey_preparation as paper
 
 __all__ = [
     "against_the_paper",
+    "as_printed",
     "catch_at_age",
     "conversion",
     "findings",
@@ -343,7 +344,7 @@ def mortality(page: Page, study: Study) -> None:
     _remarks(page, study.z)
 
 
-def against_the_paper(page: Page, study: Study) -> None:
+def as_printed(page: Page, study: Study) -> None:
     if not study.example or page.parameters:
         return
     page.heading("Printed against reproduced", 2)
@@ -362,12 +363,17 @@ def against_the_paper(page: Page, study: Study) -> None:
     page.figure(
         chart, "The running Z of the Gulf of Maine surveys, from the paper's own plus groups."
     )
-    page.comparison(paper.compare(), "Hayes and Buxton (1991)")
+
+
+def against_the_paper(page: Page, study: Study) -> None:
+    if study.example and not page.parameters:
+        page.comparison(paper.compare(), "Hayes and Buxton (1991)")
 
 
 def record(page: Page, study: Study) -> None:
     if len(study.checks):
-        show_checks(page, study.checks, "Every check.")
+        made_up = " Those on tows, keys and catch at age use simulated data." * study.example
+        show_checks(page, study.checks, f"Every check.{made_up}")
     used = [(key, str(value)) for key, value in study.settings.items() if key not in TABLES]
     page.table(
         pd.DataFrame(used, columns=["setting", "value"]), "The settings used.", name="settings"

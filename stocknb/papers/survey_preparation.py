@@ -114,7 +114,12 @@ def compare() -> pd.DataFrame:
     return comparison(
         [
             row("Gear coefficient", printed["coefficient"], pd.concat(gear), 0.0005),
-            differs("Gear coefficient, autumn 1988", 0.852, coefficients[1988], "wrong vessel"),
+            differs(
+                "Gear coefficient, autumn 1988",
+                0.852,
+                coefficients[1988],
+                "the paper takes the wrong vessel",
+            ),
             row("Converted survey", e3[1:], adjusted[1:], 0.01),
             differs("Converted survey, 1963, age 0", e3[0], adjusted[0], "a misprint"),
             row("Net effect, difference", net["difference_method"], difference.estimate, 0.005),

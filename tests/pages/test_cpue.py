@@ -15,7 +15,13 @@ def whole_page(data, **settings):
     for section in (cpue.findings, cpue.overview, cpue.data, cpue.model, cpue.residuals):
         section(page, study)
     cpue.standardisation(page, study, cells)
-    for section in (cpue.screening, cpue.index_table, cpue.against_the_paper, cpue.record):
+    for section in (
+        cpue.screening,
+        cpue.index_table,
+        cpue.as_printed,
+        cpue.against_the_paper,
+        cpue.record,
+    ):
         section(page, study)
     return page, study
 

@@ -7,7 +7,8 @@ from stocknb.pages import Page
 from stocknb.pages import survey_preparation as steps
 
 pytestmark = pytest.mark.filterwarnings("ignore::stocknb.ResultWarning")
-SECTIONS = "findings paired_tows conversion gear_change keys catch_at_age mortality against_the_paper record"
+SECTIONS = "findings paired_tows conversion gear_change keys catch_at_age mortality"
+SECTIONS += " as_printed against_the_paper record"
 
 
 def whole_page(data=None, **given):
