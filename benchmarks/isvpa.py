@@ -41,7 +41,8 @@ def main() -> None:
                 )
                 print(
                     f"{form:>16}, {name:<12}: {fit * 1e3:7.1f} ms, and {checks * 1e3:5.1f} ms for "
-                    f"its checks (target {target * 1e3:,.0f} ms: {'met' if fit < target else 'MISSED'})"
+                    f"its checks (target {target * 1e3:,.0f} ms: "
+                    f"{'met' if fit < target else 'MISSED'})"
                 )
 
 

@@ -42,7 +42,8 @@ def at_age(name: str, value: Any, ages: range, high: float = np.inf) -> np.ndarr
 def require_fit(fit: Any) -> None:
     if not isinstance(fit, Fit):
         raise InputError(
-            f"fit: this is a {type(fit).__name__}. Give the result of a model, such as adapt(stock)."
+            f"fit: this is a {type(fit).__name__}. Give the result of a model, such as "
+            "adapt(stock)."
         )
 
 

@@ -125,7 +125,8 @@ def average(fit: Fit, selectivity_years: Any, biology_years: Any) -> Averaged:
     schedule = Schedule(fit.ages, fit._state.plus_group, selectivity, m, landed=landed, **means)
     schedule.validate()
     notes = [
-        f"F is the mean over {mean_ages}. Selectivity is that of {runs(fishing)}; weights, maturity "
+        f"F is the mean over {mean_ages}. Selectivity is that of {runs(fishing)}; weights, "
+        "maturity "
         f"and M are those of {runs(biology)}.",
         *assumed,
     ]
@@ -216,7 +217,8 @@ def _dome_check(s: Schedule) -> Check:
         "old fish selected",
         share < HIDDEN,
         "The fishery reaches the old fish.",
-        f"Selectivity is below {HIDDEN} at {labelled('age', ages[hidden])}, where {share:.0%} of the "
+        f"Selectivity is below {HIDDEN} at {labelled('age', ages[hidden])}, where {share:.0%} of "
+        "the "
         "unfished SSB lies. If that is noise, the reference F values are too high.",
         "Fold those ages into the plus group, or average selectivity over more years.",
     )
@@ -237,7 +239,8 @@ def _split_check(pattern: Pattern, m: np.ndarray) -> Check:
         SPLIT,
         not len(below) and not lowered.size,
         "Z is at least M in every cell.",
-        f"Z is below M in {count(len(below), 'cell')} of the fit ({where}). Where it is, F is taken "
+        f"Z is below M in {count(len(below), 'cell')} of the fit ({where}). Where it is, F is "
+        "taken "
         f"as 0 and M as Z, so that a multiplier of 1 gives the fitted Z. {effect}",
         "M may be too high, or q may rise too slowly with age; try other values.",
     )

@@ -18,7 +18,7 @@ from stocknb.advice.thompson_bell import PerRecruit, oldest_age_check, per_recru
 from stocknb.errors import InputError
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import check, check_table
-from stocknb.indices._result import warn_of_failures
+from stocknb.estimation.result import warn_of_failures
 from stocknb.population import equilibrium, mean_alive
 
 CAUSES = ("trawl_harvest", "hook_harvest", "trawl_discard_deaths", "hook_discard_deaths")

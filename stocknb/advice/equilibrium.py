@@ -17,7 +17,7 @@ from stocknb.advice.recruitment import StockRecruit, require_curve
 from stocknb.errors import InputError
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import Check, check
-from stocknb.indices._result import Result
+from stocknb.estimation.result import Result
 
 MAX_F = 5.0
 """The highest fully selected F that is searched; it leaves under 1% of the fish each year."""
@@ -112,7 +112,8 @@ class Curves:
                 "yield has a maximum",
                 not np.isnan(f["Fmax"]),
                 "Yield per recruit has a maximum.",
-                f"Yield per recruit has no maximum: it is still rising at {top}, so there is no Fmax.",
+                f"Yield per recruit has no maximum: it is still rising at {top}, so there is no "
+                "Fmax.",
                 "Use F0.1 or a %MSP point.",
             ),
             check(
@@ -131,7 +132,8 @@ class Curves:
                 "stock replaces itself",
                 self.viable,
                 "The unfished stock replaces itself.",
-                "With this curve and biology even the unfished stock dies out, so there is no Fmsy.",
+                "With this curve and biology even the unfished stock dies out, so there is no "
+                "Fmsy.",
                 "Check the units of the curve's a, and that it belongs to the same period.",
             )
         )
@@ -142,7 +144,8 @@ class Curves:
                     "Bmsy within the data",
                     low <= bmsy <= high,
                     "Bmsy lies within the SSB that the curve was fitted to.",
-                    f"Bmsy, {number(bmsy)}, lies outside the SSB seen, {number(low)} to {number(high)}.",
+                    f"Bmsy, {number(bmsy)}, lies outside the SSB seen, {number(low)} to "
+                    f"{number(high)}.",
                     "Treat Bmsy and MSY as extrapolations.",
                 )
             )

@@ -21,8 +21,8 @@ from stocknb.errors import InputError
 from stocknb.estimation import Fit
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import Check, check, check_table
+from stocknb.estimation.result import Result, warn_of_failures
 from stocknb.estimation.threads import one_thread
-from stocknb.indices._result import Result, warn_of_failures
 from stocknb.stock.tables import frame
 
 ATTAINED = "catch attained"
@@ -231,7 +231,8 @@ def project(
         start = Start.of(fit, schedule, pattern, draws, seed)
         if np.isnan(start.status_quo).any():
             raise InputError(
-                "basis: its selectivity is 0 at the ages of the fit's mean F, so there is no status "
+                "basis: its selectivity is 0 at the ages of the fit's mean F, so there is no "
+                "status "
                 "quo. Give a selectivity that covers them."
             )
         paths = forward(start, plan, recruits)
@@ -262,7 +263,8 @@ def _basis(fit: Fit, basis: Any) -> tuple[Schedule, Pattern | None, Curves, list
     if (s.ages, s.plus_group) != (fit.ages, fit._state.plus_group):
         raise InputError(
             f"basis: it has ages {runs(s.ages)}{'+' * s.plus_group}, but the fit has "
-            f"{runs(fit.ages)}{'+' * fit._state.plus_group}. Set its first_age and plus_group to match."
+            f"{runs(fit.ages)}{'+' * fit._state.plus_group}. Set its first_age and plus_group to "
+            "match."
         )
     checks, notes = [inherited(fit), *basis._input_checks], list(basis._input_notes)
     if pattern is None or pattern.fit is not fit:
@@ -305,7 +307,8 @@ def _attained(plan: list[Target], paths: Paths, first: int) -> Check:
         ATTAINED,
         not faults,
         "No year asks for more than the stock can yield.",
-        f"Even at F = {top:.3g}, which was used, the stock cannot yield {join(faults, 'or')}{more}.",
+        f"Even at F = {top:.3g}, which was used, the stock cannot yield "
+        f"{join(faults, 'or')}{more}.",
         "Ask for less, and check that the catch is in the units of the fit's biomass.",
         "fail" if shares.max() >= 0.5 else "warning",
     )

@@ -16,10 +16,10 @@ from stocknb.errors import InputError
 from stocknb.estimation import Fit
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import Check, check, check_table
-from stocknb.indices._result import Result, warn_of_failures
+from stocknb.estimation.result import Result, warn_of_failures
 
 TITLES = {"beverton_holt": "Beverton-Holt", "ricker": "Ricker", "shepherd": "Shepherd"}
-DETERMINED = "curve determined"
+DETERMINED = "precision of the curve"
 SHAPES = (0.2, 10.0)
 REACH = 1000.0
 """k is sought from the least SSB over this to the greatest times this."""
@@ -115,7 +115,8 @@ def stock_recruit(
             checks.append(_centred(pairs["residual"].to_numpy()))
         notes.append(
             f"The curve gives median recruitment. With a log standard deviation of {sigma:.2f}, "
-            f"the mean is {number(np.exp(min(sigma**2 / 2, 700)))} times that, and long-term means of "
+            f"the mean is {number(np.exp(min(sigma**2 / 2, 700)))} times that, and long-term "
+            "means of "
             "SSB and yield are above their equilibria."
         )
     names = ["a", "k", "b"] if curve == "shepherd" else ["a", "k"]

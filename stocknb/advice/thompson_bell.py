@@ -17,7 +17,7 @@ from stocknb.errors import InputError
 from stocknb.estimation import Fit
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import Check, check, check_table
-from stocknb.indices._result import warn_of_failures
+from stocknb.estimation.result import warn_of_failures
 
 TRUNCATED = 0.2
 """The share of the unfished SSB that may lie beyond the last age without a warning."""

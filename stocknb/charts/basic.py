@@ -17,16 +17,12 @@ from stocknb.charts.theme import BLUE, DASHES, GREY, HALF, HEIGHT, INK, PALETTE,
 
 Axis = tuple[str, str]
 NUMBER = ",.4~g"
-_SHORT = (
-    "abs(datum.value) >= 1e6 ? replace(format(datum.value, '.3~s'), /[MGT]/, '')"
-    " + (abs(datum.value) >= 1e12 ? ' tn' : abs(datum.value) >= 1e9 ? ' bn' : ' m')"
-    " : format(datum.value, ',.6~g')"
-)
+_SHORT = "format(datum.value, abs(datum.value) < 1e10 ? ',.10~g' : '.2~e')"
 
 
 def wrap(title: str, pixels: int) -> list[str]:
     """A title broken into lines that fit."""
-    return textwrap.wrap(title, max(pixels // 6, 24)) or [""]
+    return textwrap.wrap(title, max(pixels // 6, 30)) or [""]
 
 
 def x_axis(
@@ -34,7 +30,9 @@ def x_axis(
 ) -> Any:
     """The x encoding of the column "x". With no values, they are taken to be whole."""
     whole = values is None or pd.api.types.is_integer_dtype(values)
-    ticks = {"format": "d", "tickMinStep": 1, "grid": False} if whole else {"labelExpr": _SHORT}
+    ticks: dict[str, Any] = (
+        {"format": "d", "tickMinStep": 1, "grid": False} if whole else {"labelExpr": _SHORT}
+    )
     if whole and values is not None and len(values) and np.ptp(values) < 3:
         # Over so short a span Vega ignores tickMinStep, and repeats a rounded label.
         ticks["values"] = list(range(int(min(values)), int(max(values)) + 1))
@@ -131,6 +129,8 @@ def _finish(
     if "panel" in data:
         panel = alt.Facet("panel:N", title=None, sort=list(data["panel"].unique()))
         chart = chart.facet(panel, columns=columns, spacing=12)
+        if data["panel"].nunique() % columns and data["panel"].nunique() > columns:
+            chart = chart.resolve_axis(x="independent")
         chart = chart.resolve_scale(y="independent") if free_y else chart
     if "top" in data and (data["top"] < data["upper"].fillna(np.inf)).any():
         note = {"text": "The widest intervals are cut off", "fontWeight": "normal", "fontSize": 11}

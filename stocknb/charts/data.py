@@ -63,7 +63,7 @@ def survey_totals(stock: Stock, names: list[str]) -> Chart:
             total.assign(survey=f"Survey {name} ({survey.units or 'index of ' + survey.kind})")
         )
     rows = pd.concat(parts)
-    y = ("total", "Index, all ages (its own unit)")
+    y = ("total", "Index (survey units)")
     return lines(
         rows, YEAR, y, panels="survey", markers=True, height=230 if len(names) == 1 else 150
     )

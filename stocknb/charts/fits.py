@@ -73,7 +73,7 @@ def fitted_totals(fit: SurveyFit) -> Chart:
         .sum()
         .reset_index()
     )
-    y = ("predicted", "Index (the survey's unit)")
+    y = ("predicted", "Index (survey units)")
     height = 230 if rows["survey"].nunique() == 1 else 150
     return lines(_named(rows), YEAR, y, dots="observed", panels="survey", height=height)
 

@@ -32,7 +32,7 @@ def stock_unit(stock: Stock, kind: str) -> str:
     unnamed = {
         "numbers": "catch units",
         "weight": "weight units",
-        "biomass": "catch units × weight",
+        "biomass": "biomass units",
     }
     return stock.units[kind] or unnamed[kind]
 

@@ -172,7 +172,7 @@ def compare_models(
     ):
         attempt("ADAPT with year effects", adapt, errors="correlated")
     attempt("SURBA", surba)
-    attempt("ISVPA", isvpa, m=None if stock.m is None else "stock", progress=progress and None)
+    attempt("ISVPA", isvpa, m=None if stock.m is None else "stock", progress=False)
     if not fits:
         raise InputError(
             "No model can be fitted. "
@@ -181,7 +181,9 @@ def compare_models(
     ages = _shared_ages(fits)
     for name, fit in fits.items():
         if fit._wanted.mean_ages != ages:
-            fits[name] = fit.refit(**{"mean_z_ages" if fit.relative else "mean_f_ages": ages})
+            fits[name] = fit.refit(
+                stock, **{"mean_z_ages" if fit.relative else "mean_f_ages": ages}
+            )
     peeled = fits if whole_number("peels", peels, 0) else {}
     return Comparison(
         fits, left_out, {n: retrospective(f, peels, progress=progress) for n, f in peeled.items()}

@@ -39,6 +39,17 @@ class Retrospective(Refits):
             .rename("mohn_rho")
         )
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The settings that a peel had to drop, and the peels that give no pair."""
+        ends = {peel: self.fit.years[-1] - peel for peel in self.fits}
+        gaps = (
+            f"Peel {peel}: {year} has no data, so this peel gives no pair and is not in Mohn's rho."
+            for peel, year in ends.items()
+            if self.fits[peel].years[-1] < year
+        )
+        return (*super().notes, *gaps)
+
     def _brief(self) -> pd.DataFrame:
         used = self.pairs.groupby("quantity").size().reindex(self.mohn_rho.index, fill_value=0)
         return pd.DataFrame({"mohn_rho": self.mohn_rho, "peels": used}).reset_index()

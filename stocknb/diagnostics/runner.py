@@ -18,7 +18,7 @@ from stocknb.errors import InputError, ResultWarning
 from stocknb.estimation import Fit
 from stocknb.estimation.checks import headline
 
-WORTH_WORKERS = 3.0
+WORTH_WORKERS = 4.0
 """Seconds of work below which starting other processes costs more than it saves."""
 CHUNK_SECONDS = 0.25
 

@@ -86,11 +86,19 @@ class Estimator:
         self.n, self.p = len(data), len(dynamics.start)
         self._squares = {name: d.T @ d for name, d in dynamics.differences.items()}
 
-    def optimum(self, start: np.ndarray, ratio: float, lambdas: Mapping[str, float]) -> Optimum:
+    def optimum(
+        self, start: np.ndarray, ratio: float, lambdas: Mapping[str, float], *, move: bool = True
+    ) -> Optimum:
+        """The best point from `start`; or, if it may not move, the point there."""
         errors = SurveyErrors(self.weight, self.years, self.scales, ratio, self.weighted_q)
         penalty = np.zeros((self.p, self.p))
         for name, weight in lambdas.items():
             penalty += self.n * weight * self._squares[name]
+
+        if not move:
+            return Optimum(
+                self._evaluate(start, errors, penalty), errors, dict(lambdas), penalty, 0, False
+            )
 
         def hessian(point: Point) -> np.ndarray:
             return self.hessian(point, errors)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stocknb._text import cells, count, runs
+from stocknb._text import cells, count, labelled, runs
 from stocknb.errors import InputError, Problem
 from stocknb.estimation import settings as parse
 from stocknb.estimation.settings import Resolver
@@ -222,7 +222,7 @@ class Observations:
                 if left := s.where(s.status == code):
                     which = runs(y for y, _ in left) if code == YEARS else cells(left, 3)
                     if code in (AGES, POOLED):
-                        which = "age " + runs(int(a) for _, a in left)
+                        which = labelled("age", (int(a) for _, a in left))
                     said.append(f"{count(len(left), 'cell')} left out ({which}: {REASONS[code]})")
             if said:
                 notes.append(f"Survey {s.name}: {'; '.join(said)}.")

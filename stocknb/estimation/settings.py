@@ -174,10 +174,14 @@ def whole(value: Any) -> int:
     raise Unusable("Use whole numbers for years and ages.")
 
 
+def several(value: Any) -> bool:
+    """Whether a value is a sequence or a mapping."""
+    return isinstance(value, Mapping | list | tuple | range | set) or np.ndim(value) > 0
+
+
 def listed(value: Any) -> list[Any]:
     """A sequence as a list; a lone value as a list of one."""
-    sequence = isinstance(value, list | tuple | range | set | pd.Index) or np.ndim(value) == 1
-    return list(value) if sequence else [value]
+    return list(value) if several(value) and not isinstance(value, Mapping) else [value]
 
 
 def member(within: range) -> Parser:
@@ -221,7 +225,7 @@ def by_label(within: range, item: Parser, *, complete: bool = True) -> Parser:
     def parse(value: Any) -> dict[int, Any]:
         if isinstance(value, Mapping | pd.Series):
             values = {whole(key): item(entry) for key, entry in value.items()}
-        elif np.ndim(np.array(value, object)) == 0:
+        elif not several(value):
             values = dict.fromkeys(within, item(value))
         elif len(value) == len(within):
             values = dict(zip(within, map(item, value)))

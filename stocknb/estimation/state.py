@@ -1,6 +1,5 @@
 """What a model says about the stock, and the biology that turns it into biomass."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stocknb.errors import InputError, Problem
-from stocknb.estimation.settings import Resolver, Unusable, by_label, real
+from stocknb.estimation.settings import Resolver, Unusable, by_label, real, several, word_or
 from stocknb.population import rivard_weights
 from stocknb.stock import Stock
 from stocknb.stock.tables import Table, from_frame
@@ -89,7 +88,7 @@ class Biology:
 def natural_mortality(
     stock: Stock, resolver: Resolver, years: range, ages: range
 ) -> np.ndarray | None:
-    """The setting `m`: a number, values by age, or a table of years by ages; or the stock's own."""
+    """The setting `m`: a number, values by age, or a table of years by ages; or "stock" for its own."""
 
     def parse(value: Any) -> Any:
         if isinstance(value, np.ndarray) and value.ndim == 2:
@@ -99,18 +98,14 @@ def natural_mortality(
         if isinstance(value, pd.DataFrame):
             return value
         rate = real(0, 10)
-        return (
-            by_label(ages, rate)(value)
-            if isinstance(value, Mapping) or np.ndim(value)
-            else rate(value)
-        )
+        return by_label(ages, rate)(value) if several(value) else rate(value)
 
-    given = resolver.get("m", parse)
-    if given is None:
+    given = resolver.get("m", word_or("stock", parse))
+    if given is None or isinstance(given, str):
         m = stock._array("m", years, ages)
-        if m is not None:
+        if m is not None and given is None:
             resolver.origin["m"] = "recorded"
-            resolver.values["m"] = float(m[0, 0]) if np.all(m == m[0, 0]) else stock.m
+            resolver.values["m"] = float(m[0, 0]) if np.all(m == m[0, 0]) else "stock"
         return m
     if isinstance(given, pd.DataFrame):
         problems: list[Problem] = []

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from stocknb.estimation.estimator import Divisor, Estimator, Optimum, invert
 
 LAMBDA_RANGE = (1e-6, 1e2)
-_DIFFERENCE = 0.01
+_DIFFERENCE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,30 +72,34 @@ def _search(
     bounds = np.array([np.log(LAMBDA_RANGE)] * len(chosen) + [[0.0, 16.0]] * correlated)
     best, lowest = first, np.inf
 
-    def at(x: np.ndarray) -> float:
+    def at(x: np.ndarray, refit: bool = True) -> float:
         nonlocal best, lowest
         lambdas = {**first.lambdas, **dict(zip(chosen, np.exp(x).tolist()))}
         ratio = float(np.expm1(x[-1]) / per_year) if correlated else 0.0
-        optimum = estimator.optimum(best.point.theta, ratio, lambdas)
+        optimum = estimator.optimum(best.point.theta, ratio, lambdas, move=refit)
         value = criterion(optimum)
-        if value < lowest:
+        if refit and value < lowest:
             best, lowest = optimum, value
         return value
 
     def with_slopes(x: np.ndarray) -> tuple[float, np.ndarray]:
+        # The plain likelihood is flat in the parameters at their optimum, so its slopes need no refit.
         value, slopes = at(x), np.zeros(len(x))
+        refit = restricted or value > lowest
         for k, step in enumerate(np.eye(len(x)) * _DIFFERENCE):
             up, down = np.minimum(x + step, bounds[:, 1]), np.maximum(x - step, bounds[:, 0])
-            slopes[k] = (at(up) - at(down)) / (up[k] - down[k])
-        return value, slopes
+            slopes[k] = (at(up, refit) - at(down, refit)) / (up[k] - down[k])
+        return value / scale, slopes / scale
 
+    # L-BFGS-B's first step is as long as the slope, which grows with the data.
+    scale = estimator.n / 4
     guess = np.array([np.log(first.lambdas[name]) for name in chosen] + [1.0] * correlated)
-    options = {"gtol": 2e-3, "ftol": 1e-10, "maxiter": 60, "maxls": 8}
+    options = {"gtol": 2e-3 / scale, "ftol": 1e-11, "maxiter": 60, "maxls": 8}
     found = minimize(
         with_slopes, guess, jac=True, bounds=bounds, method="L-BFGS-B", options=options
     )
-    if correlated:
+    if correlated and found.x[-1] < 0.1:
         at(np.append(found.x[:-1], 0.0))
-    downhill = np.clip(found.x - found.jac, *bounds.T) - found.x
+    downhill = np.clip(found.x - scale * found.jac, *bounds.T) - found.x
     exact = best.point.value < 1e-12 * estimator.weight.sum()
     return best, bool(exact or np.abs(downhill).max() < 0.3)

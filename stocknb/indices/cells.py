@@ -9,9 +9,9 @@ import pandas as pd
 from stocknb._text import labelled, runs
 from stocknb.errors import InputError
 from stocknb.estimation.checks import check_table
+from stocknb.estimation.result import Result, judge, warn_of_failures
 from stocknb.indices import _input
 from stocknb.indices._input import Source
-from stocknb.indices._result import Result, judge, warn_of_failures
 from stocknb.indices.records import prepare
 
 
@@ -81,7 +81,9 @@ def cell_means(
                 "records",
                 ("warning", not kept.all(), f"Records were left out: {found.account()}."),
                 fine="Every record was used.",
-                remedy="The table named excluded lists them. Correct them at the source if you can.",
+                remedy=(
+                    "The table named excluded lists them. Correct them at the source if you can."
+                ),
             ),
             judge(
                 "cells",

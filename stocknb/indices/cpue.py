@@ -10,9 +10,9 @@ import pandas as pd
 
 from stocknb._text import count, join
 from stocknb.estimation.checks import Check, check_table
+from stocknb.estimation.result import Result, warn_of_failures
 from stocknb.indices import _input, cpue_settings, cpue_tables
 from stocknb.indices._input import Source
-from stocknb.indices._result import Result, warn_of_failures
 from stocknb.indices.cpue_checks import HIGH_LEVERAGE, ZERO_CATCH, boundary_note, cpue_checks
 from stocknb.indices.design import Span, hat_values
 from stocknb.indices.model import Model, fit_model

@@ -9,8 +9,8 @@ from scipy.special import ndtr
 
 from stocknb._text import count, join, labelled
 from stocknb.estimation.checks import Check
+from stocknb.estimation.result import judge
 from stocknb.indices._input import some
-from stocknb.indices._result import judge
 from stocknb.indices.model import Model
 from stocknb.indices.parts import Boundary
 from stocknb.indices.regression import POWER_RANGE
@@ -50,7 +50,10 @@ def cpue_checks(
     yield judge(
         "leverage",
         ("warning", high > 0, f"Leverage is above 0.5 for {count(high, 'record')}."),
-        fine=f"No leverage is above 0.5, and {count(risky, 'is', 'are') if risky else 'none is'} above 0.2.",
+        fine=(
+            f"No leverage is above 0.5, and {count(risky, 'is', 'are') if risky else 'none is'} "
+            "above 0.2."
+        ),
         remedy="Such records nearly set their own coefficients. Group levels or set max_leverage.",
     )
     catch = records.catch[records.kept]

@@ -11,9 +11,9 @@ from scipy import special
 from stocknb._text import count, join, labelled, runs
 from stocknb.errors import InputError
 from stocknb.estimation.checks import check, check_table
+from stocknb.estimation.result import Result, judge, warn_of_failures
 from stocknb.indices import _input
 from stocknb.indices._input import Source
-from stocknb.indices._result import Result, judge, warn_of_failures
 from stocknb.indices.records import tidy_level
 from stocknb.stock import Survey
 

@@ -12,9 +12,9 @@ from scipy import special
 from stocknb._text import count
 from stocknb.errors import InputError, ResultWarning
 from stocknb.estimation.checks import check, check_table
+from stocknb.estimation.result import Result, judge, warn_of_failures
 from stocknb.indices import _input
 from stocknb.indices._input import Source
-from stocknb.indices._result import Result, judge, warn_of_failures
 from stocknb.indices.fisher import DRAWS, fisher_test
 
 ByLength: TypeAlias = Mapping[float, float] | pd.Series

@@ -9,9 +9,9 @@ import pandas as pd
 from stocknb._text import labelled, runs
 from stocknb.errors import InputError
 from stocknb.estimation.checks import check, check_table
+from stocknb.estimation.result import Result, judge, warn_of_failures
 from stocknb.indices import _input
 from stocknb.indices._input import Source
-from stocknb.indices._result import Result, judge, warn_of_failures
 from stocknb.indices.gear import ratio_of_sums
 from stocknb.stock import Survey
 

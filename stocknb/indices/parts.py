@@ -176,7 +176,8 @@ def _refuse_confounded(records: Records, design: Design, part: str = "") -> None
     sides = sorted([runs(years[moved]), runs(rest)])
     where = f" in the records fitted for {part}" if part else ""
     raise ConfoundedError(
-        f"factors: {join([year, *names])} cannot be separated{where}, so there is no index with both."
+        f"factors: {join([year, *names])} cannot be separated{where}, so there is no index with "
+        "both."
         f" A difference between {sides[0]} and "
         f"{sides[1]} could as well be an effect of {join(names)}. Leave out {join(names, 'or')},"
         " group levels so that they span several years, or add records that link the years.",

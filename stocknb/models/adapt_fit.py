@@ -90,7 +90,7 @@ class AdaptFit(SurveyFit):
         rest = [age for age in survivors["age"] if age not in set(vague)]
         drop = f"Let partial recruitment set them (estimate_ages={rest}), or add" if rest else "Add"
         yield check(
-            "survivors determined",
+            "precision of survivors",
             vague.empty and self._solution.determined,
             f"Every survivor has a CV below {VAGUE_CV:g}.",
             f"The data do not determine the survivors at {labelled('age', vague)}{bound}.",

@@ -83,8 +83,7 @@ class Rules:
             catch = np.where(catch == 0, substitute, catch)
 
         def yearly(value: Any) -> Any:
-            single = np.ndim(value) == 0 and not isinstance(value, dict)
-            return positive(value) if single else parse.by_label(years, positive)(value)
+            return (parse.by_label(years, positive) if parse.several(value) else positive)(value)
 
         def spread(value: Any) -> np.ndarray:
             return np.full(len(years), list(value.values()) if isinstance(value, dict) else value)

@@ -21,6 +21,9 @@ from stocknb.models.catch_equations import (
 )
 from stocknb.models.cohort_rules import LEAST_F, Rules, Terminal
 
+STAND_IN_F = 0.1
+"""The lowest F at a stand-in for a zero catch, which a lower one would turn into many fish."""
+
 
 @dataclass
 class Trace:
@@ -112,8 +115,9 @@ class Cohorts:
         exact: bool,
     ) -> None:
         catch, m = self._catch[y][a], self._m[y][a]
-        if f < LEAST_F:
-            f, links = LEAST_F, []
+        floor = STAND_IN_F if self.substituted[y, a] else LEAST_F
+        if f < floor:
+            f, links = floor, []
         t.links += [(len(t.ruled), *link) for link in links]
         t.ruled.append((y, a, f, exact))
         t.n[y][a] = n = numbers_from_f(f, catch, m, exact)

@@ -238,7 +238,8 @@ class IsvpaFit(Fit):
             yield 'M was estimated, and the stock\'s own M was not used; m="stock" would use it.'
         if "terminal_effort" not in self._estimated:
             yield (
-                f"Terminal effort was given, and it sets the size of the stock in {self.years[-1]}. "
+                "Terminal effort was given, and it sets the size of the stock in "
+                f"{self.years[-1]}. "
                 "A retrospective peel is given this fit's effort for its own last year, so Mohn's "
                 "rho cannot reveal a wrong terminal effort."
             )

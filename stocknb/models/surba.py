@@ -1,12 +1,13 @@
 """SURBA: stock trends and total mortality from surveys alone (Cadigan 2010)."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stocknb._text import labelled, runs
+from stocknb._text import join, labelled, runs
 from stocknb.errors import InputError
 from stocknb.estimation import settings as parse
 from stocknb.estimation.estimator import Estimator
@@ -73,6 +74,7 @@ def surba(
 def _fit(stock: Stock, resolver: Resolver, start: np.ndarray | None) -> SurbaFit:
     options = SurveyOptions.resolve(stock, resolver)
     years, ages, cohorts = _extent(stock, options, resolver)
+    options = _without_plus_group_surveys(stock, options, resolver)
     data = Observations(options.read(stock, years, ages, False), options, years, ages)
     m = natural_mortality(stock, resolver, years, ages)
     q = _catchability(resolver, data.surveys, ages, m)
@@ -130,6 +132,26 @@ def _fit(stock: Stock, resolver: Resolver, start: np.ndarray | None) -> SurbaFit
     return fit
 
 
+def _without_plus_group_surveys(
+    stock: Stock, options: SurveyOptions, resolver: Resolver
+) -> SurveyOptions:
+    """An index of the plus group alone follows no cohort, so it is not among the default surveys."""
+    pooled = [
+        name
+        for name, s in stock.surveys.items()
+        if s.ages
+        and (
+            (s.plus_group and len(s.ages) == 1)
+            or (stock.plus_group and s.ages[0] >= stock.ages[-1])
+        )
+    ]
+    if not pooled or resolver.origin["surveys"] != "default":
+        return options
+    resolver.notes.append(f"Left out, as SURBA has no plus group: survey {join(pooled)}.")
+    resolver.values["surveys"] = [name for name in options.surveys if name not in pooled]
+    return replace(options, surveys=resolver.values["surveys"])
+
+
 def _extent(
     stock: Stock, options: SurveyOptions, resolver: Resolver
 ) -> tuple[range, range, set[int]]:
@@ -170,8 +192,7 @@ def _catchability(
 
     def per_survey(value: Any) -> bool:
         return isinstance(value, Mapping) and any(
-            isinstance(item, Mapping) or np.ndim(item) or key in by_age
-            for key, item in value.items()
+            parse.several(item) or key in by_age for key, item in value.items()
         )
 
     def read(value: Any) -> Any:

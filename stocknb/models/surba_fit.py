@@ -78,7 +78,7 @@ class SurbaFit(SurveyFit):
         vague = [name for name, value in zip(self._model.names, se) if not value < VAGUE]
         shown = join(vague if len(vague) < 9 else [*vague[:6], f"{len(vague) - 6} more"])
         yield check(
-            "parameters determined",
+            "precision of parameters",
             self._solution.determined and not vague,
             "The data determine every parameter.",
             f"The data do not determine {shown or 'some combination of the parameters'}.",
@@ -86,7 +86,7 @@ class SurbaFit(SurveyFit):
             "warning" if self._solution.determined else "fail",
         )
         yield check(
-            "cohorts observed",
+            "coverage of cohorts",
             not self._model.unseen,
             "Every cohort was observed.",
             f"No survey saw year class {runs(self._model.unseen)}; each was given the mean size "

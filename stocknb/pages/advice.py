@@ -46,7 +46,8 @@ def findings(page: Page, outlook: Outlook) -> None:
         said += [f"F in {fit.years[-1]} was {join(against)}."] if against else []
         if outlook.determined and "Bmsy" in (msy := outlook.msy.status.set_index("point")).index:
             said.append(
-                f"By the fitted curve, F was {number(msy.at['Fmsy', 'ratio'], 2)} times Fmsy, and SSB "
+                f"By the fitted curve, F was {number(msy.at['Fmsy', 'ratio'], 2)} times Fmsy, and "
+                "SSB "
                 f"{number(msy.at['Bmsy', 'ratio'], 2)} times Bmsy."
             )
         elif not isinstance(outlook.stock_recruit, str):
@@ -57,7 +58,10 @@ def findings(page: Page, outlook: Outlook) -> None:
     outcome = f"SSB in {last['year']} would be {number(last[outlook.size])} {unit}"
     if outlook.size == "relative_ssb":
         reference = fit._wanted.reference_year
-        outcome = f"SSB in {last['year']} would be {number(last[outlook.size], 2)} times that of {reference}"
+        outcome = (
+            f"SSB in {last['year']} would be {number(last[outlook.size], 2)} times that of "
+            f"{reference}"
+        )
     elif not fit.relative:
         outcome = (
             f"landings in {aim['year']} would be {number(aim['landings'])} {unit}, and {outcome}"
@@ -66,7 +70,8 @@ def findings(page: Page, outlook: Outlook) -> None:
     if outlook.draws and outlook.stochastic.ssb_limit is not None:
         low, middle, high = outlook.stochastic.quantiles(outlook.size, [0.025, 0.5, 0.975]).iloc[-1]
         said.append(
-            f"With uncertainty, that SSB has a median of {number(middle)} (95% interval {number(low)} "
+            f"With uncertainty, that SSB has a median of {number(middle)} (95% interval "
+            f"{number(low)} "
             f"to {number(high)}). The probability that it is below {limit_words(outlook)} is "
             f"{percent(outlook.stochastic.risk['probability_below'].iloc[-1])}."
         )

@@ -59,10 +59,13 @@ def findings(page: Page, study: Study) -> None:
     interval = f" (95% interval {number(last['lower'])} to {number(last['upper'])})"
     terms = [":".join(term) for term in fit._model.formula.terms[1:]]
     said = [
-        f"The index in {last['year']:.0f} was {number(last['estimate'])}{interval * bool(last['se'] >= 0)}, "
-        f"{last['estimate'] / index['estimate'].mean():.2f} times its mean over {count(len(index), 'year')}. "
+        f"The index in {last['year']:.0f} was "
+        f"{number(last['estimate'])}{interval * bool(last['se'] >= 0)}, "
+        f"{last['estimate'] / index['estimate'].mean():.2f} times its mean over "
+        f"{count(len(index), 'year')}. "
         f"It was highest in {peak['year']:.0f}. Its unit is {study.units}.",
-        f"A {fit.settings['family'].replace('_', '-')} model of {count(fit.stats['records'], 'record')} "
+        f"A {fit.settings['family'].replace('_', '-')} model of "
+        f"{count(fit.stats['records'], 'record')} "
         + (
             f"allows for {join(terms)}."
             if terms
@@ -75,7 +78,8 @@ def findings(page: Page, study: Study) -> None:
         "gamma",
     ):
         said.append(
-            f"{zeros / fit.stats['records']:.0%} of the records have no catch, which the model includes."
+            f"{zeros / fit.stats['records']:.0%} of the records have no catch, which the model "
+            "includes."
         )
     doubts = fit.checks[fit.checks["verdict"] == "warning"]
     page.bullets([*said, *doubts["finding"]])
@@ -95,8 +99,10 @@ def data(page: Page, study: Study) -> None:
     fit = study.fit
     if study.example:
         page.text(
-            "The paper's records were never printed. These have its numbers of records at each level, and "
-            "return its coefficients and residual variance. Which levels occur together is random, so the "
+            "The paper's records were never printed. These have its numbers of records at each "
+            "level, and "
+            "return its coefficients and residual variance. Which levels occur together is "
+            "random, so the "
             "standard errors and leverages are not the paper's."
         )
     table = fit.nominal.rename(columns={"estimate": "nominal_rate", "zeros": "zero_catches"})
@@ -199,7 +205,8 @@ def screening(page: Page, study: Study, thresholds: Sequence[float] | None = Non
     page.figure(charts.leverage(fit, limits), caption)
     if fit.leverage.max() <= min(limits):
         page.text(
-            f"The highest leverage is {number(fit.leverage.max(), 2)}, so screening removes nothing."
+            f"The highest leverage is {number(fit.leverage.max(), 2)}, so screening removes "
+            "nothing."
         )
         return
     try:

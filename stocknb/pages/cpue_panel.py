@@ -69,7 +69,10 @@ def panel(page: Page, study: Study) -> Panel:
 
     def describe(result: CpueFit) -> str:
         lost = [note for note in result.notes if note.startswith("Screening")]
-        size = f"{count(result.stats['records'], 'record')}; average CV {result.stats['average_cv']:.1%}."
+        size = (
+            f"{count(result.stats['records'], 'record')}; average CV "
+            f"{result.stats['average_cv']:.1%}."
+        )
         label = f"{result.origin.capitalize()} data. " * (result.origin != "observed")
         return " ".join([label + headline(result.checks, "index"), size, *lost])
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from stocknb.charts.basic import HALF, grid, lines
 from stocknb.charts.data import YEAR
 from stocknb.charts.render import Chart
 from stocknb.diagnostics.refits import Refits, final_values
+from stocknb.diagnostics.retrospective import Retrospective
 from stocknb.diagnostics.runner import Batch
 from stocknb.errors import ResultWarning
 from stocknb.estimation import Fit, SurveyFit
@@ -68,13 +70,32 @@ def _overlay(refits: Refits, name: Callable[[Any], str], since: int = 0) -> Char
     )
 
 
+@lru_cache(maxsize=1)
+def _peeled(fit: Fit, peels: int) -> Retrospective:
+    """Kept, because the findings and the section both need it. A short series gets fewer peels."""
+    return _quietly(run.retrospective, fit, min(peels, max(len(fit.years) - 5, 1)))
+
+
+def retrospective_warning(page: Page, fit: Fit, peels: int) -> None:
+    """A line for the findings, if stock size has a retrospective pattern."""
+    if not peels or fits.failed(fit):
+        return
+    rho = _peeled(fit, peels).mohn_rho[labels.main_quantities(fit)[0]]
+    if np.isfinite(rho) and not RHO_LIMITS[0] <= rho <= RHO_LIMITS[1]:
+        page.alert(
+            f"Stock size tends to be revised {'down' if rho > 0 else 'up'} as years are added: "
+            f"Mohn's rho is {rho:+.2f}, outside the customary range of {RHO_LIMITS[0]:.2f} to "
+            f"{RHO_LIMITS[1]:.2f}. Allow for that in the advice.",
+            "warning",
+        )
+
+
 def retrospective(page: Page, fit: Fit, peels: int) -> None:
     if not _wanted(page, fit, "Retrospective", peels):
         return
-    if peels > (most := max(len(fit.years) - 5, 1)):
-        page.text(f"The series is too short for {peels} peels, so it is given {most}.")
-        peels = most
-    retro = _quietly(run.retrospective, fit, peels)
+    retro = _peeled(fit, peels)
+    if retro.requested < peels:
+        page.text(f"The series is too short for {peels} peels, so it is given {retro.requested}.")
     if not _worked(page, retro, "retrospective"):
         return
     shown, rho = labels.main_quantities(fit), retro.mohn_rho
@@ -84,18 +105,12 @@ def retrospective(page: Page, fit: Fit, peels: int) -> None:
         if np.isfinite(rho[q])
     )
     page.text(
-        f"The model was refitted without its last years of data, up to {peels}. Mohn's rho, the "
+        f"The model was refitted without its last years of data, up to {retro.requested}. Mohn's "
+        "rho, the "
         "mean relative "
         f"difference between each refit's last year and the full fit, is {values}."
     )
-    if np.isfinite(size := rho[shown[0]]) and not RHO_LIMITS[0] <= size <= RHO_LIMITS[1]:
-        page.alert(
-            f"Stock size tends to be revised {'down' if size > 0 else 'up'} as years are added: "
-            "rho is outside the "
-            f"customary range of {RHO_LIMITS[0]:.2f} to {RHO_LIMITS[1]:.2f}. Allow for that in "
-            "the advice.",
-            "warning",
-        )
+    retrospective_warning(page, fit, peels)
     page.bullets(retro.notes)
     chart = _overlay(retro, lambda peel: f"To {fit.years[-1] - peel}", fit.years[-1] - RECENT_YEARS)
     page.figure(chart, "The retrospective: the full fit, and fits that end earlier.")
@@ -243,7 +258,7 @@ def simulation(page: Page, fit: SurveyFit, n: int, seed: int = 1) -> None:
     if fit.settings["errors"] == "independent":
         half = fit.stats["sigma"] / np.sqrt(2)
         trials["Half the variance in ignored year effects"] = {"sigma": half, "year_sd": half}
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for name, options in trials.items():
         result = _quietly(run.simulation_test, fit, n, seed=seed, **options)
         if _worked(page, result, f"simulation_{len(rows)}"):

@@ -85,7 +85,7 @@ def finding(fit: Fit, quantity: str) -> str:
 
 def data(page: Page, stock: Stock) -> None:
     """What was read, what was assumed, and what looks implausible."""
-    page.table(stock.describe(), "The data.")
+    page.table(stock.describe(), "What was read.")
     page.bullets(stock.notes)
     for warning in stock.warnings:
         page.alert(warning, "warning")
@@ -144,7 +144,8 @@ def checks(page: Page, fit: Fit) -> None:
 def survey_fit(page: Page, fit: SurveyFit) -> None:
     page.figure(
         charts.fitted_totals(fit),
-        "Observed (dots) and predicted (line) indices, summed over the ages fitted.",
+        "Observed (dots) and predicted (line) indices, summed over the ages fitted. Predictions "
+        "are medians, so noisy sums tend to lie above them.",
     )
     ages = fit.residuals.groupby("survey", sort=False)["age"].nunique()
     for name in ages.index[ages > 1][:MOST_SURVEYS]:

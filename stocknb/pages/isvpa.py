@@ -67,7 +67,8 @@ def findings(page: Page, fit: IsvpaFit) -> None:
         bound = ", on a bound of the search" * (checks["verdict"][f"bounds on {name}"] != "pass")
         known = checks["verdict"][f"identifiability of {name}"] == "pass"
         said.append(
-            f"{value} at the best fit{bound}. {'Values' if known else 'It is not determined: values'} "
+            f"{value} at the best fit{bound}. "
+            f"{'Values' if known else 'It is not determined: values'} "
             f"from {number(near.min())} to {number(near.max())} fit nearly as well."
         )
     opening = "At the best fit: " * bool(fit._estimated)
@@ -214,7 +215,8 @@ def generations(page: Page, forms: Forms) -> None:
     if len(born) >= 4:
         rank = born["recruitment"].rank().corr(born["generation_factor"].rank())
         page.text(
-            f"Over {len(born)} year classes, the rank correlation of the factor with recruitment is "
+            f"Over {len(born)} year classes, the rank correlation of the factor with recruitment "
+            "is "
             f"{rank:+.2f}; it is positive if strong year classes are fished harder. Both come from "
             "the same catches, and a lower factor implies more fish for a given catch, so errors "
             "alone tend to make it negative."
@@ -273,7 +275,8 @@ def outliers(page: Page, fit: IsvpaFit, factor: float) -> None:
     missed = table.groupby("loss")["error"].agg(lambda errors: errors.abs().median())
     page.text(
         f"These catches are simulated: they are those predicted at M = {number(truth.stats['m'])} "
-        f"and terminal effort {number(truth.stats['terminal_effort'])}, with no error, so the truth "
+        f"and terminal effort {number(truth.stats['terminal_effort'])}, with no error, so the "
+        "truth "
         f"is known. One catch at a time is multiplied by {factor:g}, and M and terminal effort are "
         f"searched for again. The typical (median) error in total numbers in {year} is "
         + join(f"{error:.0%} with {loss.lower()} loss" for loss, error in missed.items())

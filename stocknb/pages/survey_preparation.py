@@ -7,8 +7,8 @@ import pandas as pd
 from stocknb._text import count, number, runs
 from stocknb.charts.basic import HALF, bars, bubbles, grid, lines, scatter
 from stocknb.charts.data import AGE, YEAR
+from stocknb.estimation.result import Result
 from stocknb.indices import _input
-from stocknb.indices._result import Result
 from stocknb.pages.indices import show_checks
 from stocknb.pages.page import Page
 from stocknb.pages.survey_panel import Z, all_ages, panel
@@ -56,7 +56,8 @@ def findings(page: Page, study: Study) -> None:
     page.title(title, origin=study.origin, source=source)
     if study.example:
         page.alert(
-            "The paper does not print its paired tows, its second key or its length frequencies. Those are "
+            "The paper does not print its paired tows, its second key or its length frequencies. "
+            "Those are "
             "simulated here, and labelled wherever they are used."
         )
     page.heading("Findings", 2)
@@ -67,7 +68,8 @@ def findings(page: Page, study: Study) -> None:
         for row in study.ratio.ratios.itertuples():
             group = f" in group {row.group}" * (row.group != "all")
             said.append(
-                f"In paired tows{group}, the standard gear caught {_interval(row)} times as much as "
+                f"In paired tows{group}, the standard gear caught {_interval(row)} times as much "
+                "as "
                 f"the other.{_label(study.ratio)}"
             )
     if study.coefficients is not None:
@@ -129,7 +131,8 @@ def paired_tows(page: Page, study: Study) -> None:
     _remarks(page, study.ratio)
     if study.example:
         page.text(
-            "The simulation's true ratio is 1.633, which the paper found for the doors and fish over 20 cm."
+            "The simulation's true ratio is 1.633, which the paper found for the doors and fish "
+            "over 20 cm."
         )
         printed = paper.table("gear_ratios").rename(
             columns={"size_cm": "Size (cm)", "n_pairs": "pairs"}
@@ -243,7 +246,8 @@ def keys(page: Page, study: Study) -> None:
         )
         page.figure(
             chart,
-            f"Fisher's exact test at each length; below the line, the keys differ.{untested}{label}",
+            "Fisher's exact test at each length; below the line, the keys "
+            f"differ.{untested}{label}",
         )
     page.bullets(study.keys.checks.query("verdict == 'pass'")["finding"])
     _remarks(page, study.keys)
@@ -259,7 +263,8 @@ def keys(page: Page, study: Study) -> None:
         ]
         page.table(
             printed,
-            "What the paper printed for its real keys. Chance alone would make about 5% significant.",
+            "What the paper printed for its real keys. Chance alone would make about 5% "
+            "significant.",
         )
 
 
@@ -330,7 +335,8 @@ def mortality(page: Page, study: Study) -> None:
     )
     chart = lines(study.z.annual, YEAR, ("running", Z), dots="z", y_guides=0)
     caption = (
-        f"Z from age {study.settings['z_age']} in the {study.survey_name}{state}: from each year to "
+        f"Z from age {study.settings['z_age']} in the {study.survey_name}{state}: from each year "
+        "to "
         "the next (dots), "
         f"and over the {count(window, 'year')} that begin there (line)."
     )

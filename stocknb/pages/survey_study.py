@@ -145,7 +145,8 @@ def _survey_results(raw: Survey | None, s: Mapping[str, Any]) -> dict[str, Any]:
         z = indices.survey_z(converted or raw, age=s["z_age"], **options)
     elif raw is not None and converted is None:
         raise InputError(
-            "z_age: it is not set, so there is nothing to do with the survey. Give the youngest age "
+            "z_age: it is not set, so there is nothing to do with the survey. Give the youngest "
+            "age "
             "that it catches fully, or a gear history and ratios to convert it."
         )
     return {"coefficients": coefficients, "converted": converted, "z": z}

@@ -1,5 +1,7 @@
 """Each source paper's printed results beside ours."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -26,7 +28,7 @@ def is_published(fit: Fit, case: str, **run: object) -> bool:
 
 
 def row(
-    quantity: str, in_print: ArrayLike, ours: ArrayLike, tolerance: float, *, relative: bool = False
+    quantity: str, in_print: ArrayLike, ours: Any, tolerance: float, *, relative: bool = False
 ) -> Row:
     """One line of a comparison. Of many values, the one that agrees least is shown."""
     a, b = np.ravel(np.asarray(in_print, float)), np.ravel(np.asarray(ours, float))

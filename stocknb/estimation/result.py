@@ -1,4 +1,4 @@
-"""What every result of this package has: checks, notes and a display."""
+"""What every result other than a Fit has: checks, notes and a display."""
 
 import warnings
 from collections.abc import Collection
