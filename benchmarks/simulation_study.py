@@ -55,17 +55,21 @@ def one_stock(fit: sn.Fit, seed: int) -> list[dict]:
             adapt | {"errors": "correlated", "likelihood": "restricted"},
         ),
     }
+    stock = sn.simulate(truth, seed=1_000_000 + seed)
+    ssb = (truth.numbers * stock.stock_weight * stock.maturity).sum(axis=1)
+    year = stock.years[-1]
+    true = ssb[year] / ssb[REFERENCE]
     rows = []
     for name, (model, settings) in methods.items():
-        test = sn.simulation_test(
-            truth, 1, model=model, settings=settings, seed=seed, progress=False
-        )
-        row = {"method": name, "failed": len(test.failures)}
-        if test.completed:
-            last = test.draws.query("quantity == 'relative_ssb'").iloc[-1]
+        other = model(stock, **settings)
+        row = {"method": name, "failed": "fail" in set(other.checks["verdict"])}
+        if not row["failed"]:
+            last = other.series("relative_ssb").loc[year]
+            lower, upper = other.profile_interval("relative_ssb", year)
             row |= {
-                "error": last["estimate"] / last["truth"] - 1,
-                "covered": float(last["lower"] <= last["truth"] <= last["upper"]),
+                "error": last["estimate"] / true - 1,
+                "covered": float(last["lower"] <= true <= last["upper"]),
+                "profile": float(lower <= true <= upper),
                 "width": last["upper"] / last["lower"],
             }
         rows.append(row)
@@ -83,6 +87,7 @@ if __name__ == "__main__":
             median_bias=("error", "median"),
             median_error=("error", lambda error: error.abs().median()),
             coverage=("covered", "mean"),
+            profile_coverage=("profile", "mean"),
             upper_over_lower=("width", "median"),
             failed=("failed", "sum"),
         )

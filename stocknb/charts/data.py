@@ -70,7 +70,7 @@ def survey_totals(stock: Stock, names: list[str]) -> Chart:
 
 
 def survey_at_age(stock: Stock, names: list[str]) -> Chart:
-    """Each age's log index less its own mean: year classes show as diagonals, year effects as columns."""
+    """Each age's log index less its own mean."""
     parts = []
     for name in names:
         index = stock.surveys[name].index

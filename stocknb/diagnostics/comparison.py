@@ -61,7 +61,7 @@ class Comparison:
 
     @property
     def agreement(self) -> pd.DataFrame:
-        """For each quantity and pair: the correlation of the logs, and the ratio in the last shared year."""
+        """By quantity and pair: the correlation of the logs, and the last shared year's ratio."""
         rows = []
         for quantity in self.quantities:
             table = self.scaled(quantity).dropna()

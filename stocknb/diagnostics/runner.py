@@ -171,7 +171,8 @@ class Batch:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return f"{self.status}\n{self.title}\n{self._brief().to_string(index=False, float_format=number)}"
+        table = self._brief().to_string(index=False, float_format=number)
+        return f"{self.status}\n{self.title}\n{table}"
 
     def _repr_html_(self) -> str:
         table = self._brief().to_html(index=False, float_format=number, na_rep="–", border=0)

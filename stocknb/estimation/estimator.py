@@ -97,7 +97,7 @@ class Estimator:
 
         if not move:
             return Optimum(
-                self._evaluate(start, errors, penalty), errors, dict(lambdas), penalty, 0, False
+                self.evaluate(start, errors, penalty), errors, dict(lambdas), penalty, 0, False
             )
 
         def hessian(point: Point) -> np.ndarray:
@@ -105,14 +105,14 @@ class Estimator:
 
         with np.errstate(all="ignore"):
             point, steps, converged = minimise(
-                lambda theta: self._evaluate(theta, errors, penalty),
+                lambda theta: self.evaluate(theta, errors, penalty),
                 start,
                 self.dynamics.bounds,
                 hessian if self.dynamics.curvature else None,
             )
         return Optimum(point, errors, dict(lambdas), penalty, steps, converged)
 
-    def _evaluate(self, theta: np.ndarray, errors: SurveyErrors, penalty: np.ndarray) -> Point:
+    def evaluate(self, theta: np.ndarray, errors: SurveyErrors, penalty: np.ndarray) -> Point:
         state = self.dynamics.state(theta)
         mean, jacobian = self.predictor(state)
         log_q, left = errors.remove_q(np.column_stack([self.target - mean, jacobian]))
@@ -153,7 +153,8 @@ class Estimator:
     def restricted_deviance(self, optimum: Optimum) -> float:
         """-2 log marginal likelihood, by Laplace's approximation with the expected Hessian.
 
-        The penalties are random walks, and every other parameter has a flat prior.
+        The penalties are random walks. Every parameter also has a vague prior (SD 5), or else one
+        that the data leave flat, such as a Z near zero, would have an infinite volume.
         """
         size = self.restricted_size(optimum)
         variance = max(optimum.point.value / size, 1e-300)
@@ -162,7 +163,9 @@ class Estimator:
             for name, weight in optimum.lambdas.items()
             if weight
         )
-        volume = np.linalg.slogdet(optimum.point.normal + 1e-8 * np.eye(self.p))[1]
+        volume = np.linalg.slogdet(optimum.point.normal + (variance / 25 + 1e-8) * np.eye(self.p))[
+            1
+        ]
         volume -= np.linalg.slogdet(optimum.errors.q_covariance())[1]
         fit = size * (np.log(2 * np.pi * variance) + 1) + optimum.errors.log_det
         return float(fit + volume - prior)

@@ -34,7 +34,7 @@ def run(fitter: Fitter, model: str, stock: Stock, arguments: dict[str, Any]) -> 
         )
     with one_thread():
         fit = fitter(stock, Resolver(model, arguments, stock._settings.get(model, {})), None)
-    if not fit._converged:
+    if fit._failure():
         warnings.warn(headline(fit.checks), ResultWarning, stacklevel=3)
     return fit
 

@@ -12,7 +12,6 @@ from scipy.linalg.lapack import dposv
 
 MAX_STEPS = 300
 LONGEST_STEP = 2.0
-TOLERANCE = 1e-12
 
 
 class Point(Protocol):
@@ -32,6 +31,7 @@ def minimise(
     start: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
     hessian: Callable[[P], np.ndarray] | None = None,
+    tolerance: float = 1e-12,
 ) -> tuple[P, int, bool]:
     """The best point, the steps taken, and whether the slope there is flat."""
     lower, upper = bounds
@@ -50,7 +50,7 @@ def minimise(
             damping = damping if matrix is not point.normal else damping * 10
             matrix = point.normal
             continue
-        if -step @ point.gradient <= TOLERANCE * point.value + 1e-24:
+        if -step @ point.gradient <= tolerance * point.value + 1e-24:
             break
         step *= min(1.0, LONGEST_STEP / np.abs(step).max())
         trial = evaluate(np.clip(point.theta + step, lower, upper))

@@ -12,9 +12,11 @@ from stocknb.errors import InputError
 from stocknb.estimation.checks import Check, check
 from stocknb.estimation.estimator import Estimator
 from stocknb.estimation.fit import Fit, Fitter
-from stocknb.estimation.quantities import Wanted
+from stocknb.estimation.profile_interval import profile_limits
+from stocknb.estimation.quantities import Wanted, quantities
 from stocknb.estimation.settings import Resolver
-from stocknb.estimation.state import Biology
+from stocknb.estimation.state import Biology, State
+from stocknb.estimation.threads import one_thread
 from stocknb.estimation.variances import Solution
 from stocknb.stock import Stock
 
@@ -155,6 +157,28 @@ class SurveyFit(Fit):
             aicc = deviance + 2 * k * n / (n - k - 1) if n > k + 1 else np.inf
             stats |= {"aic": deviance + 2 * k, "aicc": aicc, "bic": deviance + k * float(np.log(n))}
         return stats
+
+    def profile_interval(self, quantity: str, year: int) -> tuple[float, float]:
+        """95% profile-likelihood limits on one value of the summary; 0 or inf if there is none.
+
+        Slower than the summary's limits, and better where F is high or the survivors are vague.
+        """
+        if year not in self.series(quantity).index:
+            raise InputError(
+                f"year: there is no {quantity} for {year}. Choose a year of the summary."
+            )
+        k, less = year - self.years.start, self._series[quantity].less
+
+        def target(state: State) -> tuple[float, np.ndarray]:
+            found = quantities(state, self._biology, self._wanted).get(quantity)
+            if found is None or found.slopes is None:
+                return np.nan, np.zeros(self._estimator.p)
+            return float(np.log(found.values[k])), found.slopes[k]
+
+        with one_thread():
+            limits = np.exp(profile_limits(self._estimator, self._solution, target))
+        lower, upper = limits - (less if isinstance(less, float) else less[k])
+        return float(lower), float(upper)
 
     def year_effect_test(self) -> dict[str, float]:
         """The likelihood-ratio test of correlated against independent errors, each at its maximum.

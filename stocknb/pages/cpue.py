@@ -262,7 +262,7 @@ def _is_published(study: Study) -> bool:
 def as_printed(page: Page, study: Study) -> None:
     if not _is_published(study):
         return
-    page._label = ""  # What follows is the paper's own, from the real records.
+    page.origin = "observed"  # What follows is the paper's own, from the real records.
     page.heading("Printed against reproduced", 2)
     printed = paper.table("printed/catch_rate")
     names = {1: "all records", 2: "leverage up to 0.2", 3: "leverage up to 0.185"}

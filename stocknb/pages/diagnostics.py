@@ -221,8 +221,8 @@ def jitter(page: Page, fit: Fit, n: int, seed: int = 1) -> None:
         )
 
 
-def bootstrap(page: Page, fit: Fit, n: int, seed: int = 1) -> None:
-    if not _wanted(page, fit, "Bootstrap", n):
+def bootstrap(page: Page, fit: SurveyFit, n: int, seed: int = 1) -> None:
+    if not _wanted(page, fit, "Intervals and bias", n):
         return
     result = _quietly(run.bootstrap, fit, n, seed=seed)
     if not _worked(page, result, "bootstrap"):
@@ -237,6 +237,9 @@ def bootstrap(page: Page, fit: Fit, n: int, seed: int = 1) -> None:
                 "quantity": f"{labels.title(fit, quantity)}, {year}",
                 "estimate": own["estimate"],
                 "Delta method, 95%": f"{number(own['lower'])} to {number(own['upper'])}",
+                "Profile likelihood, 95%": " to ".join(
+                    map(number, fit.profile_interval(quantity, year))
+                ),
                 "Bootstrap, 95%": f"{number(drawn['lower'])} to {number(drawn['upper'])}",
                 "bias": drawn["relative_bias"],
             }
@@ -244,14 +247,16 @@ def bootstrap(page: Page, fit: Fit, n: int, seed: int = 1) -> None:
     by = "whole survey years" if fit.settings.get("errors") == "correlated" else "single residuals"
     page.table(
         pd.DataFrame(rows),
-        f"Intervals and bias from {count(result.completed, 'refit')} to resampled {by} (seed "
+        "Three intervals on each estimate; where they differ, prefer the profile likelihood. The "
+        f"bootstrap and its bias come from {count(result.completed, 'refit')} to resampled {by} "
+        "(seed "
         f"{seed}).",
         formats={"bias": "+.1%"},
     )
 
 
 def simulation(page: Page, fit: SurveyFit, n: int, seed: int = 1) -> None:
-    """Bias and coverage when the fit is the truth, and when the surveys have year effects that it ignores."""
+    """Bias and coverage if the fit is the truth, with and without ignored survey year effects."""
     if not _wanted(page, fit, "Simulation test", n):
         return
     trials: dict[str, dict[str, Any]] = {"As the model assumes": {}}

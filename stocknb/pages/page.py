@@ -31,7 +31,8 @@ class Page:
     """One run of a notebook. All text given to it is plain text, and is shown as such.
 
     `variables` is the notebook's `globals()`, from which the page takes the parameters' values.
-    `tables` holds every result table so far, unrounded.
+    `tables` holds every result table so far, unrounded. Captions repeat `origin` unless it is
+    "observed".
     """
 
     def __init__(self, notebook: str, variables: Mapping[str, Any]) -> None:
@@ -47,7 +48,7 @@ class Page:
         self.stock_code = "stock = ..."
         self._numbers: dict[str, list[str]] = {"Figure": [], "Table": []}
         self._about = {"title": notebook, "verdict": ""}
-        self._label = ""
+        self.origin = "observed"
         self._folder = os.environ.get(REPORT_FOLDER)
         if self._folder:
             # A report shows every check in its text; the warning would only repeat one.
@@ -83,11 +84,11 @@ class Page:
     def title(self, text: str, *, origin: str = "observed", source: str = "") -> None:
         """The heading. Data that were not observed are labelled here and in every caption."""
         self._about["title"] = text
-        self._label = "" if origin == "observed" else f"{origin.capitalize()} data."
+        self.origin = origin
         self._html(f'<h1 style="font-size:1.6em">{escape(text)}</h1>', text)
         if source:
             self._html(f'<p class="source">Data: {escape(source.rstrip("."))}.</p>', source)
-        if self._label:
+        if origin != "observed":
             self.alert(f"These data are {origin}, not observed.")
 
     def verdict(self, checks: pd.DataFrame, what: str = "fit") -> None:
@@ -224,7 +225,8 @@ class Page:
         seen = self._numbers[kind]
         if text not in seen:
             seen.append(text)
-        return markup.caption(f"{kind} {seen.index(text) + 1}", f"{text} {self._label}".strip())
+        label = f" {self.origin.capitalize()} data." * (self.origin != "observed")
+        return markup.caption(f"{kind} {seen.index(text) + 1}", text + label)
 
     def _html(self, html: str, text: str) -> None:
         display({"text/html": markup.block(html), "text/plain": text}, raw=True)

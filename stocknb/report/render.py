@@ -50,7 +50,7 @@ def render(
     An earlier report is replaced only once the new one is complete, and only if it is unchanged.
     """
     source, out = find_notebook(notebook), Path(out)
-    name, parameters = name or source.stem, plain(parameters or {})
+    name, parameters = name or source.stem, plain(dict(sorted((parameters or {}).items())))
     require_known(f"The parameters of {source.stem}", parameters, tuple(parameters_of(source)))
     _earlier_files(out, name)
     cells = nbformat.read(source, as_version=4)

@@ -40,7 +40,7 @@ class Panel:
         tables = [view.rows(base) for view in views]
         self.chart = live_chart(live_spec(views, ["series" in table for table in tables]), tables)
         self.status, self.code = w.HTML(), w.HTML()
-        buttons = [c for c in controls if isinstance(c, Button)] + [Button("Reset", Panel.reset)]
+        buttons = [c for c in controls if isinstance(c, Button)] + [Button("Reset", Panel._rewind)]
         for control in self.controls.values():
             control.listen(self.update)
         for button in buttons:
@@ -67,6 +67,10 @@ class Panel:
         self._guarded(work)
 
     def reset(self) -> None:
+        self._rewind()
+        self.update()
+
+    def _rewind(self) -> None:
         for control in self.controls.values():
             control.reset()
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
-from scipy.stats import chi2, multivariate_normal
+from scipy.stats import chi2, multivariate_normal, t
 from simulated import fished, separable, verdict
 
 import stocknb as sn
@@ -13,7 +13,7 @@ from stocknb.estimation import least_squares
 
 @pytest.fixture(scope="module", params=range(3))
 def gappy(request):
-    """A correlated fit to two surveys with missing cells and unequal weights, and its dense covariance."""
+    """A correlated fit with missing cells and unequal weights, and its dense covariance."""
     rng = np.random.default_rng(request.param)
     stock, *_ = fished(request.param, sigma=0.25, year_sd=0.4)
     first = stock.surveys["trawl"]
@@ -74,7 +74,7 @@ def test_the_full_hessian_matches_finite_differences(errors):
     estimator, best = fit._estimator, fit._solution.optimum
 
     def gradient(step):
-        return estimator._evaluate(best.point.theta + step, best.errors, best.penalty).gradient
+        return estimator.evaluate(best.point.theta + step, best.errors, best.penalty).gradient
 
     numerical = [(gradient(step) - gradient(-step)) / 2e-5 for step in np.eye(estimator.p) * 1e-5]
     assert_allclose(estimator.hessian(best.point, best.errors), numerical, atol=1e-6)
@@ -138,3 +138,18 @@ def test_each_residual_pattern_is_found_when_planted(pattern):
         if verdict(fit, f"{name} pattern in residuals")["verdict"] != "pass"
     }
     assert pattern in found if pattern else not found
+
+
+def test_profile_limits_are_where_the_sum_of_squares_rises_by_t_squared():
+    """With one parameter, the profile is the sum of squares of a plain cohort analysis."""
+    stock, *_ = fished(sigma=0.5)
+    rules = {"partial_recruitment": [0.1, 0.4, 0.8, 1, 1, 1, 1, 1], "oldest_ages": (4, 7)}
+    fit = sn.adapt(stock, estimate_ages=[5], **rules)
+    for f in fit.profile_interval("mean_f", 2014):
+        vpa = sn.cohort_analysis(stock, terminal_f=f, **rules)
+        assert vpa.series("mean_f").loc[2014, "estimate"] == pytest.approx(f)
+        errors = np.log(stock.surveys["trawl"].index / vpa.numbers.loc[:2014]) + 0.4 * vpa.z
+        rise = (((errors - errors.mean()) ** 2).sum(axis=None) - fit.stats["rss"]) / fit.stats[
+            "sigma2"
+        ]
+        assert rise**0.5 == pytest.approx(t.ppf(0.975, 160 - 9), rel=0.01)
