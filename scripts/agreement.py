@@ -9,9 +9,11 @@ from stocknb._parameters import NOTEBOOKS
 ROOT = Path(__file__).resolve().parents[1]
 HEAD = """# Printed against reproduced
 
-The papers' values are model-transcribed from OCR text. Of many values, the one that agrees least is shown. Each method's page explains the differences, and the tests cover more rows than these.
+The papers' values are model-transcribed from OCR text. Of many values, the one that agrees least is
+shown. Each method's page explains the differences, and the tests cover more rows than these.
 
-The inputs of `correlated_errors` and `isvpa` are back-calculated, and those of `cpue` are simulated, so some of their rows show consistency only; each folder in `data/` says which.
+The inputs of `correlated_errors` and `isvpa` are back-calculated, and those of `cpue` are
+simulated, so some of their rows show consistency only; each folder in `data/` says which.
 
 | Notebook | Quantity | Printed | Reproduced | Tolerance | Verdict |
 |---|---|---|---|---|---|

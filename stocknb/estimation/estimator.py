@@ -87,7 +87,13 @@ class Estimator:
         self._squares = {name: d.T @ d for name, d in dynamics.differences.items()}
 
     def optimum(
-        self, start: np.ndarray, ratio: float, lambdas: Mapping[str, float], *, move: bool = True
+        self,
+        start: np.ndarray,
+        ratio: float,
+        lambdas: Mapping[str, float],
+        *,
+        move: bool = True,
+        tolerance: float = 1e-10,
     ) -> Optimum:
         """The best point from `start`; or, if it may not move, the point there."""
         errors = SurveyErrors(self.weight, self.years, self.scales, ratio, self.weighted_q)
@@ -109,6 +115,7 @@ class Estimator:
                 start,
                 self.dynamics.bounds,
                 hessian if self.dynamics.curvature else None,
+                tolerance,
             )
         return Optimum(point, errors, dict(lambdas), penalty, steps, converged)
 

@@ -31,7 +31,7 @@ def minimise(
     start: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
     hessian: Callable[[P], np.ndarray] | None = None,
-    tolerance: float = 1e-12,
+    tolerance: float = 1e-10,
 ) -> tuple[P, int, bool]:
     """The best point, the steps taken, and whether the slope there is flat."""
     lower, upper = bounds
@@ -42,9 +42,12 @@ def minimise(
 
     point = evaluate(np.clip(start, lower, upper))
     damping, near, steps, matrix = 1e-6, False, 0, None
+    missing = np.zeros_like(point.normal)
     while steps < MAX_STEPS and damping < 1e8 and np.isfinite(point.value):
         if matrix is None:
-            matrix = hessian(point) if hessian and near else point.normal
+            matrix = (
+                point.normal if not near else hessian(point) if hessian else point.normal + missing
+            )
         step = _step(matrix, point.gradient, movable(point), damping)
         if step is None:
             damping = damping if matrix is not point.normal else damping * 10
@@ -56,16 +59,25 @@ def minimise(
         trial = evaluate(np.clip(point.theta + step, lower, upper))
         steps += 1
         if not trial.value < point.value:
-            damping = max(damping * 10, 1e-5)
+            damping, matrix, missing = max(damping * 10, 1e-5), point.normal, 0 * missing
             continue
         moved = trial.theta - point.theta
         promised = -2 * moved @ point.gradient - moved @ matrix @ moved
         gained = point.value - trial.value
         damping = max(damping / 10, 1e-14) if gained > 0.3 * promised else max(damping * 4, 1e-6)
+        if near and not hessian:
+            missing = _learn(missing, moved, trial.gradient - point.gradient - trial.normal @ moved)
         near, point, matrix = gained < 0.05 * point.value, trial, None
     slope = np.abs(point.gradient[movable(point)]).max(initial=0)
     scale = point.normal.diagonal().max()
     return point, steps, bool(slope <= 1e-4 * np.sqrt(scale * point.value) + 1e-9 * scale)
+
+
+def _learn(missing: np.ndarray, moved: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
+    """Powell's update of the curvature that JᵀJ leaves out, from the last change of gradient."""
+    error, direction = unexplained - missing @ moved, moved / (moved @ moved)
+    change = np.outer(error - (error @ moved) / 2 * direction, direction)
+    return missing + change + change.T
 
 
 def _step(

@@ -12,7 +12,7 @@ from stocknb.errors import InputError, Problem
 from stocknb.estimation import settings as parse
 from stocknb.estimation.settings import Resolver
 from stocknb.stock import Stock, Survey
-from stocknb.stock.tables import ALL, from_frame
+from stocknb.stock.tables import ALL, Table, from_frame
 
 TOTAL = -1
 """The age of a cell of a biomass or SSB index."""
@@ -232,11 +232,9 @@ class Observations:
         """The surveys with other values in the fitted cells."""
         surveys = {}
         for k, s in enumerate(self.surveys):
-            index = np.full(s.values.shape, np.nan)
+            index = np.where(s.status == MISSING, np.nan, s.survey._index.values)
             index[s.status == USED] = values[self.survey == k]
-            table = s.survey.index
-            table.iloc[:, :] = np.where((s.status == USED) | (s.status == MISSING), index, table)
-            surveys[s.name] = s.survey.replace(index=table)
+            surveys[s.name] = s.survey.replace(index=Table(s.survey.years, s.survey.ages, index))
         return surveys
 
 

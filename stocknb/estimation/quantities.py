@@ -114,15 +114,20 @@ def summarise(
     found: dict[str, Series], first_year: int, covariance: np.ndarray | None
 ) -> pd.DataFrame:
     """Columns year, quantity, estimate, lower and upper (95%)."""
-    parts = []
     with np.errstate(all="ignore"):
-        for name, s in found.items():
-            factor = np.exp(_Z95 * s.log_se(covariance))
-            bands = np.array([s.values, s.values / factor, s.values * factor]) - s.less
-            known = np.flatnonzero(np.isfinite(bands[0]))
-            parts.append((first_year + known, np.full(len(known), name, object), *bands[:, known]))
-    columns = ("year", "quantity", "estimate", "lower", "upper")
-    return pd.DataFrame({name: np.concatenate(part) for name, part in zip(columns, zip(*parts))})
+        values = np.concatenate([s.values for s in found.values()])
+        factor = np.exp(_Z95 * np.concatenate([s.log_se(covariance) for s in found.values()]))
+        less = np.concatenate([np.zeros(len(s.values)) + s.less for s in found.values()])
+        bands = np.array([values, values / factor, values * factor]) - less
+    known, sizes = np.isfinite(bands[0]), [len(s.values) for s in found.values()]
+    year = first_year + np.concatenate([np.arange(size) for size in sizes])
+    labels = {
+        "year": year[known],
+        "quantity": np.repeat(np.array(list(found), object), sizes)[known],
+    }
+    return pd.DataFrame(
+        labels | dict(zip(("estimate", "lower", "upper"), bands[:, known])), copy=False
+    )
 
 
 def status(found: dict[str, Series], first_year: int, covariance: np.ndarray) -> pd.DataFrame:

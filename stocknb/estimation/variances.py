@@ -76,7 +76,7 @@ def _search(
         nonlocal best, lowest
         lambdas = {**first.lambdas, **dict(zip(chosen, np.exp(x).tolist()))}
         ratio = float(np.expm1(x[-1]) / per_year) if correlated else 0.0
-        optimum = estimator.optimum(best.point.theta, ratio, lambdas, move=refit)
+        optimum = estimator.optimum(best.point.theta, ratio, lambdas, move=refit, tolerance=1e-12)
         value = criterion(optimum)
         if refit and value < lowest:
             best, lowest = optimum, value

@@ -168,7 +168,9 @@ def _columns(terminal: Terminal) -> list[int]:
 
 def _start(terminal: Terminal, pilot_n: np.ndarray) -> np.ndarray:
     """Survivors no smaller than usual at their age: the surface is flat where they are tiny."""
-    logs = np.log(np.maximum(pilot_n[1:, _columns(terminal)], 1e-300))
+    logs = np.log(
+        np.maximum(pilot_n[1:, np.minimum(_columns(terminal), pilot_n.shape[1] - 1)], 1e-300)
+    )
     return np.maximum(logs[-1], np.median(logs[:-1][-10:], axis=0))
 
 

@@ -7,8 +7,6 @@ from math import exp, expm1, log1p
 
 import numpy as np
 
-from stocknb.population import mean_alive
-
 MAX_F = 7.0
 
 
@@ -52,5 +50,7 @@ def numbers_from_f(f: float, catch: float, m: float, exact: bool) -> float:
 
 def f_slope(f: np.ndarray, m: np.ndarray, exact: bool | np.ndarray) -> np.ndarray:
     """dF / d log N for a fixed catch."""
+    if exact is False:
+        return -np.expm1(f)
     z = np.maximum(f + m, 1e-12)
-    return np.where(exact, -f / (1 - f / z + f * np.exp(-z) / (z * mean_alive(z))), -np.expm1(f))
+    return np.where(exact, -f / (1 - f / z + f / np.expm1(z)), -np.expm1(f))

@@ -6,8 +6,11 @@ cells depend on each other only through the rules that set their F. One small li
 therefore gives every derivative.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from functools import cached_property
 from math import exp, log
+from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,17 +28,30 @@ STAND_IN_F = 0.1
 """The lowest F at a stand-in for a zero catch, which a lower one would turn into many fish."""
 
 
-@dataclass
-class Trace:
-    """One pass through the catches. `n` has a row for the next year and a column for the survivors
-    of the oldest true age."""
+class Closure(NamedTuple):
+    """The rule for one closing cell's F: `given` plus `share` of the sum of F over `ages` in its
+    year or, if `pooled`, Heinke's F from the survival of those ages, which are consecutive."""
 
-    n: list[list[float]]
-    f: list[list[float]]
-    ruled: list[tuple[int, int, float, bool]] = field(default_factory=list)
-    """Closing cells set by a rule: year, age, the rule's F, and whether the exact equation gave N."""
-    links: list[tuple[int, int, int, float, float]] = field(default_factory=list)
-    """Which of `ruled` depends on which year and age, with its slope in F and in log N there."""
+    year: int
+    age: int
+    ages: list[int]
+    share: float = 0.0
+    given: float = 0.0
+    pooled: bool = False
+
+
+class Links(NamedTuple):
+    """The closures as arrays, then one entry for each cell that a closure's rule reads."""
+
+    year: np.ndarray
+    age: np.ndarray
+    exact: np.ndarray
+    floor: np.ndarray
+    closure: np.ndarray
+    read_year: np.ndarray
+    read_age: np.ndarray
+    share: np.ndarray
+    pooled: np.ndarray
 
 
 class Cohorts:
@@ -46,89 +62,67 @@ class Cohorts:
         self.oldest, self.last = rules.true_ages - 1, len(rules.years) - 1
         self.catch, self.substituted = rules.closing_catch(terminal)
         self._catch, self._m = self.catch.tolist(), rules.m.tolist()
-        rows, columns = np.indices((self.last + 2, self.oldest + 1))
-        self._cohort = rows - columns + self.oldest
+        self._unfished = np.exp(-rules.m)
+        self._floor = np.where(self.substituted, STAND_IN_F, LEAST_F)
+        self._closures = [[self._oldest(y, rules.oldest_rule)] for y in range(self.last)]
+        self._closures.append(list(self._last_year()))
 
-    def trace(self, survivors: list[float]) -> Trace:
-        rules, terminal, oldest, last = self.rules, self.terminal, self.oldest, self.last
-        exact, min_f = rules.exact, rules.min_f
-        t = Trace(
-            [[0.0] * (oldest + 2) for _ in range(last + 2)],
-            [[0.0] * (oldest + 1) for _ in range(last + 1)],
+    def _oldest(self, y: int, rule: str) -> Closure:
+        rules, oldest = self.rules, self.oldest
+        if rule == "given":
+            return Closure(y, oldest, [], given=rules.oldest_f[y])
+        if rule == "ratio":
+            return Closure(y, oldest, [oldest - 1], rules.oldest_ratio)
+        return Closure(
+            y, oldest, rules.oldest_ages, 1 / len(rules.oldest_ages), 0.0, rule == "heinke"
         )
+
+    def _last_year(self) -> Iterator[Closure]:
+        terminal, rule = self.terminal, self.rules.terminal_oldest
+        yield from (Closure(self.last, a, [], given=f) for a, f in terminal.given_f.items())
+        for a in range(self.oldest + 1):
+            if a in terminal.estimated or a in terminal.given_f:
+                continue
+            if a < self.oldest or rule == "partial_recruitment":
+                ages, ratio = terminal.from_full_f(a)
+                yield Closure(self.last, a, ages, ratio / len(ages))
+            else:
+                yield self._oldest(self.last, self.rules.oldest_rule if rule == "rule" else rule)
+
+    def trace(self, survivors: list[float]) -> tuple[np.ndarray, np.ndarray, list[float]]:
+        """N, with a row for the next year; F; and the F that each closure gave, latest year first."""
+        terminal, oldest, last = self.terminal, self.oldest, self.last
+        exact, min_f = self.rules.exact, self.rules.min_f
+        unfished, floor = self._unfished.tolist(), self._floor.tolist()
+        numbers = [[0.0] * (oldest + 2) for _ in range(last + 2)]
+        rates = [[0.0] * (oldest + 1) for _ in range(last + 1)]
+        ruled = []
         for a, number in zip(terminal.estimated, survivors):
-            t.n[last + 1][a + 1] = number
+            numbers[last + 1][a + 1] = number
         for y in range(last, -1, -1):
-            n, later, f, catch, m = t.n[y], t.n[y + 1], t.f[y], self._catch[y], self._m[y]
+            n, later, f, catch, m = numbers[y], numbers[y + 1], rates[y], self._catch[y], self._m[y]
             for a in terminal.estimated if y == last else range(oldest):
                 rate = f_from_survivors(later[a + 1], catch[a], m[a], exact)
                 f[a] = rate = rate if rate > min_f else min_f
                 n[a] = later[a + 1] * exp(rate + m[a])
-            if y == last:
-                self._close_last_year(t)
-            else:
-                self._close_oldest(t, y, rules.oldest_rule)
-        return t
-
-    def _close_last_year(self, t: Trace) -> None:
-        terminal, last = self.terminal, self.last
-        for a, f in terminal.given_f.items():
-            self._close(t, last, a, f, [], self.rules.exact)
-        for a in range(self.oldest + 1):
-            if a in terminal.estimated or a in terminal.given_f:
-                continue
-            if a < self.oldest or self.rules.terminal_oldest == "partial_recruitment":
-                self._close_by_mean(t, last, a, *terminal.from_full_f(a))
-            else:
-                rule = self.rules.terminal_oldest
-                self._close_oldest(t, last, self.rules.oldest_rule if rule == "rule" else rule)
-
-    def _close_oldest(self, t: Trace, y: int, rule: str) -> None:
-        rules, oldest = self.rules, self.oldest
-        if rule == "given":
-            self._close(t, y, oldest, rules.oldest_f[y], [], rules.exact)
-        elif rule == "ratio":
-            self._close_by_mean(t, y, oldest, [oldest - 1], rules.oldest_ratio)
-        elif rule == "mean":
-            self._close_by_mean(t, y, oldest, rules.oldest_ages, 1.0)
-        else:
-            # Heinke's pooled survival is a rate for the whole year, so the exact equation gives N.
-            before = [t.n[y][a] * exp(-self._m[y][a]) for a in rules.oldest_ages]
-            after = [t.n[y + 1][a + 1] for a in rules.oldest_ages]
-            start, end = sum(before), sum(after)
-            links = [(y, a, 0.0, n / start) for a, n in zip(rules.oldest_ages, before)]
-            links += [(y + 1, a + 1, 0.0, -n / end) for a, n in zip(rules.oldest_ages, after)]
-            self._close(t, y, oldest, log(start / end), links, True)
-
-    def _close_by_mean(self, t: Trace, y: int, a: int, ages: list[int], ratio: float) -> None:
-        share = ratio / len(ages)
-        f = share * sum([t.f[y][b] for b in ages])
-        self._close(t, y, a, f, [(y, b, share, 0.0) for b in ages], self.rules.exact)
-
-    def _close(
-        self,
-        t: Trace,
-        y: int,
-        a: int,
-        f: float,
-        links: list[tuple[int, int, float, float]],
-        exact: bool,
-    ) -> None:
-        catch, m = self._catch[y][a], self._m[y][a]
-        floor = STAND_IN_F if self.substituted[y, a] else LEAST_F
-        if f < floor:
-            f, links = floor, []
-        t.links += [(len(t.ruled), *link) for link in links]
-        t.ruled.append((y, a, f, exact))
-        t.n[y][a] = n = numbers_from_f(f, catch, m, exact)
-        t.f[y][a] = f = f if exact == self.rules.exact else f_from_numbers(n, catch, m, False)
-        t.n[y + 1][a + 1] = n * exp(-f - m)
+            for _, a, ages, share, given, pooled in self._closures[y]:
+                if pooled:
+                    low, high = ages[0], ages[-1] + 1
+                    without_fishing = sum(map(mul, n[low:high], unfished[y][low:high]))
+                    rate = log(without_fishing / sum(later[low + 1 : high + 1]))
+                else:
+                    rate = given + share * sum(map(f.__getitem__, ages))
+                ruled.append(rate := max(rate, floor[y][a]))
+                # Pooled survival is a rate for the whole year, so the exact equation gives its N.
+                n[a] = numbers_from_f(rate, catch[a], m[a], exact or pooled)
+                f[a] = f_from_numbers(n[a], catch[a], m[a], False) if pooled and not exact else rate
+                later[a + 1] = n[a] * exp(-f[a] - m[a])
+        return np.array(numbers)[:, :-1], np.array(rates), ruled
 
     def state(self, theta: np.ndarray) -> State:
         rules, terminal = self.rules, self.terminal
-        t = self.trace(np.exp(theta[: len(terminal.estimated)]).tolist())
-        n, f = np.array(t.n)[:, :-1], np.array(t.f)
-        d_log_n, d_f = self._derivatives(t, f, len(theta))
+        n, f, ruled = self.trace(np.exp(theta[: len(terminal.estimated)]).tolist())
+        d_log_n, d_f = self._derivatives(n, f, np.array(ruled), len(theta))
         if terminal.recruits:
             n[-1, 0], d_log_n[-1, 0, -1] = exp(theta[-1]), 1.0
         else:
@@ -157,8 +151,26 @@ class Cohorts:
             assumed,
         )
 
-    def _derivatives(self, t: Trace, f: np.ndarray, p: int) -> tuple[np.ndarray, np.ndarray]:
-        oldest, last, cohort = self.oldest, self.last, self._cohort
+    @cached_property
+    def _cohort(self) -> np.ndarray:
+        return np.subtract.outer(np.arange(self.last + 2), np.arange(self.oldest + 1)) + self.oldest
+
+    @cached_property
+    def _links(self) -> Links:
+        closures = [closure for year in reversed(self._closures) for closure in year]
+        ages = [closure.ages for closure in closures]
+        k = np.repeat(np.arange(len(closures)), list(map(len, ages)))
+        year, age, share, pooled = map(
+            np.array, zip(*((c.year, c.age, c.share, c.pooled) for c in closures))
+        )
+        read = np.array([a for some in ages for a in some], int)
+        exact, floor = pooled | self.rules.exact, self._floor[year, age]
+        return Links(year, age, exact, floor, k, year[k], read, share[k], pooled[k])
+
+    def _derivatives(
+        self, n: np.ndarray, f: np.ndarray, ruled: np.ndarray, p: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        oldest, last, cohort, links = self.oldest, self.last, self._cohort, self._links
         m = self.rules.m[:, : oldest + 1]
         slope = np.where(f > self.rules.min_f, f_slope(f, m, self.rules.exact), 0.0)
         # gain: d log N of each cell / d log N of its cohort's closing cell.
@@ -169,13 +181,17 @@ class Cohorts:
         system, given = np.eye(cohort.max() + 1), np.zeros((cohort.max() + 1, p))
         estimated = self.terminal.estimated
         given[cohort[last, estimated], range(len(estimated))] = 1 / (1 - slope[last, estimated])
-        if t.links:
-            year, age, rate, exact = (np.array(column) for column in zip(*t.ruled))
-            k, y, b, on_f, on_n = (np.array(column) for column in zip(*t.links))
-            pull = (on_f * slope[np.minimum(y, last), b] + on_n) * gain[y, b]
-            pull /= f_slope(rate, m[year, age], exact)[k]
-            np.subtract.at(system, (cohort[year, age][k], cohort[y, b]), pull)
-            given = np.linalg.solve(system, given)
+        k, y, b = links.closure, links.read_year, links.read_age
+        # pull: d F of a closure's rule / d log N of the closing cell of each cohort that it reads.
+        pull = links.share * slope[y, b] * gain[y, b]
+        if links.pooled.any():
+            before, after = n[y, b] * self._unfished[y, b], n[y + 1, b + 1]
+            pooled = before / np.bincount(k, before)[k] * gain[y, b]
+            pooled -= after / np.bincount(k, after)[k] * gain[y + 1, b + 1]
+            pull = np.where(links.pooled, pooled, pull)
+        response = (ruled > links.floor) / f_slope(ruled, m[links.year, links.age], links.exact)
+        system[cohort[links.year, links.age][k], cohort[y, b]] -= pull * response[k]
+        given = np.linalg.solve(system, given)
         d_log_n = gain[..., None] * given[cohort]
         return d_log_n, slope[..., None] * d_log_n[:-1]
 
@@ -216,6 +232,6 @@ def pilot(rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     recent = np.full(rules.true_ages, 0.4)
     for _ in range(2):
         terminal = Terminal([], given_f=dict(enumerate(recent[:-1].tolist())))
-        t = Cohorts(rules.for_pilot(), terminal).trace([])
-        recent = np.clip(np.mean(t.f[-6:-1], axis=0), LEAST_F, 2)
-    return np.array(t.n), recent
+        n, f, _ = Cohorts(rules.for_pilot(), terminal).trace([])
+        recent = np.clip(f[-6:-1].mean(axis=0), LEAST_F, 2)
+    return n, recent

@@ -103,8 +103,9 @@ class Survey:
 
     def replace(self, **changes: Any) -> "Survey":
         """A copy with some of the constructor's arguments changed."""
-        names = "index timing kind weights offset units plus_group biomass_ages"
-        return Survey(**{name: getattr(self, name) for name in names.split()} | changes)
+        tables = {"index": self._index, "weights": self._weights, "offset": self._offset}
+        details = ("timing", "kind", "units", "plus_group", "biomass_ages")
+        return Survey(**tables | {name: getattr(self, name) for name in details} | changes)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A Survey cannot be changed. Use survey.replace({name}=...).")
