@@ -82,8 +82,8 @@ def race(name: str, case: str, inputs: object, folder: Path) -> None:
     ours, theirs, untaped = 1000 * np.median(times, axis=0)
     print(
         f"{name}: stocknb {ours:.1f} ms, TMB {theirs:.1f} ms ({untaped:.1f} without building its "
-        "tape), "
-        f"ratio {ours / theirs:.2f}; -log L {-fit.stats['log_likelihood']:.5f} and {objective:.5f}"
+        f"tape), ratio {ours / theirs:.2f}; -log L {-fit.stats['log_likelihood']:.5f} and "
+        f"{objective:.5f}"
     )
 
 

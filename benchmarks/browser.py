@@ -63,7 +63,6 @@ if __name__ == "__main__":
             draws, lag = panel.evaluate(DRAG)
             print(
                 f"{name}: median {statistics.median(times):.0f} ms of {len(times)} steps; 100 "
-                "rapid moves "
-                f"gave {draws} redraws, the last {lag:.0f} ms after the final move"
+                f"rapid moves gave {draws} redraws, the last {lag:.0f} ms after the final move"
             )
             tab.close()

@@ -126,8 +126,7 @@ def average(fit: Fit, selectivity_years: Any, biology_years: Any) -> Averaged:
     schedule.validate()
     notes = [
         f"F is the mean over {mean_ages}. Selectivity is that of {runs(fishing)}; weights, "
-        "maturity "
-        f"and M are those of {runs(biology)}.",
+        f"maturity and M are those of {runs(biology)}.",
         *assumed,
     ]
     if np.any(landed < 1):
@@ -218,8 +217,7 @@ def _dome_check(s: Schedule) -> Check:
         share < HIDDEN,
         "The fishery reaches the old fish.",
         f"Selectivity is below {HIDDEN} at {labelled('age', ages[hidden])}, where {share:.0%} of "
-        "the "
-        "unfished SSB lies. If that is noise, the reference F values are too high.",
+        "the unfished SSB lies. If that is noise, the reference F values are too high.",
         "Fold those ages into the plus group, or average selectivity over more years.",
     )
 
@@ -240,7 +238,6 @@ def _split_check(pattern: Pattern, m: np.ndarray) -> Check:
         not len(below) and not lowered.size,
         "Z is at least M in every cell.",
         f"Z is below M in {count(len(below), 'cell')} of the fit ({where}). Where it is, F is "
-        "taken "
-        f"as 0 and M as Z, so that a multiplier of 1 gives the fitted Z. {effect}",
+        f"taken as 0 and M as Z, so that a multiplier of 1 gives the fitted Z. {effect}",
         "M may be too high, or q may rise too slowly with age; try other values.",
     )

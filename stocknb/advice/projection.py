@@ -232,8 +232,7 @@ def project(
         if np.isnan(start.status_quo).any():
             raise InputError(
                 "basis: its selectivity is 0 at the ages of the fit's mean F, so there is no "
-                "status "
-                "quo. Give a selectivity that covers them."
+                "status quo. Give a selectivity that covers them."
             )
         paths = forward(start, plan, recruits)
     limit, level = _limit(start, ssb_limit, limit_year, notes)

@@ -116,8 +116,7 @@ def stock_recruit(
         notes.append(
             f"The curve gives median recruitment. With a log standard deviation of {sigma:.2f}, "
             f"the mean is {number(np.exp(min(sigma**2 / 2, 700)))} times that, and long-term "
-            "means of "
-            "SSB and yield are above their equilibria."
+            "means of SSB and yield are above their equilibria."
         )
     names = ["a", "k", "b"] if curve == "shepherd" else ["a", "k"]
     parameters = pd.DataFrame(

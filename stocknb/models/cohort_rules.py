@@ -167,8 +167,7 @@ class Rules:
         if not estimated and not given_f:
             raise InputError(
                 f"survivors: the ages {ages} include no cohort that was fished in "
-                f"{self.years[-1]}. "
-                "Add an older age."
+                f"{self.years[-1]}. Add an older age."
             )
         true_ages = self.ages[: self.true_ages]
 

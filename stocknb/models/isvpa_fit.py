@@ -239,9 +239,8 @@ class IsvpaFit(Fit):
         if "terminal_effort" not in self._estimated:
             yield (
                 "Terminal effort was given, and it sets the size of the stock in "
-                f"{self.years[-1]}. "
-                "A retrospective peel is given this fit's effort for its own last year, so Mohn's "
-                "rho cannot reveal a wrong terminal effort."
+                f"{self.years[-1]}. A retrospective peel is given this fit's effort for its own "
+                "last year, so Mohn's rho cannot reveal a wrong terminal effort."
             )
         yield "The method gives no standard errors, so there are no intervals."
 

@@ -47,8 +47,7 @@ def findings(page: Page, outlook: Outlook) -> None:
         if outlook.determined and "Bmsy" in (msy := outlook.msy.status.set_index("point")).index:
             said.append(
                 f"By the fitted curve, F was {number(msy.at['Fmsy', 'ratio'], 2)} times Fmsy, and "
-                "SSB "
-                f"{number(msy.at['Bmsy', 'ratio'], 2)} times Bmsy."
+                f"SSB {number(msy.at['Bmsy', 'ratio'], 2)} times Bmsy."
             )
         elif not isinstance(outlook.stock_recruit, str):
             said.append("The stock and recruitment data do not determine MSY.")
@@ -71,8 +70,8 @@ def findings(page: Page, outlook: Outlook) -> None:
         low, middle, high = outlook.stochastic.quantiles(outlook.size, [0.025, 0.5, 0.975]).iloc[-1]
         said.append(
             f"With uncertainty, that SSB has a median of {number(middle)} (95% interval "
-            f"{number(low)} "
-            f"to {number(high)}). The probability that it is below {limit_words(outlook)} is "
+            f"{number(low)} to {number(high)}). The probability that it is below "
+            f"{limit_words(outlook)} is "
             f"{percent(outlook.stochastic.risk['probability_below'].iloc[-1])}."
         )
     doubts = pd.concat([outlook.points.checks] * (not fit.relative) + [outlook.stochastic.checks])

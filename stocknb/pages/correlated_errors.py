@@ -45,9 +45,8 @@ def findings(page: Page, fit: AdaptFit, runs: Both) -> None:
     plain, mixed = runs["independent"], runs["correlated"]
     said = [
         f"Total numbers on 1 January {fit.years[-1]}, in {labels.unit(fit, 'abundance')}, are "
-        f"{fits.with_interval(_total(plain))} "
-        f"with independent errors, and {fits.with_interval(_total(mixed))} with survey year "
-        "effects.",
+        f"{fits.with_interval(_total(plain))} with independent errors, and "
+        f"{fits.with_interval(_total(mixed))} with survey year effects.",
         "The errors of two ages in the same survey year have a correlation of "
         f"{mixed.stats['correlation']:.2f}.",
     ]
@@ -66,8 +65,8 @@ def findings(page: Page, fit: AdaptFit, runs: Both) -> None:
         totals = table.loc[table["errors"] == "correlated", "total"].dropna()
         said.append(
             f"The surveys hold {count(len(fit.zeros), 'zero')}. Depending on how they are "
-            "treated, the estimate with year "
-            f"effects runs from {number(totals.min())} to {number(totals.max())}."
+            f"treated, the estimate with year effects runs from {number(totals.min())} to "
+            f"{number(totals.max())}."
         )
     page.bullets(said)
 
@@ -89,13 +88,11 @@ def why(page: Page, runs: Both) -> None:
     ratio = _total(mixed)["estimate"] / _total(plain)["estimate"]
     page.text(
         "With independent errors, the survivors are chosen to match the level of the latest "
-        "surveys. With year effects, "
-        "a survey's overall level counts for less, and the fit relies more on the proportions "
-        "between ages and on the catch. "
-        f"Here the {year} survey{'s are' if len(last) > 1 else ' is'} judged to have caught "
-        f"{number(np.exp(effect), 2)} times what the stock "
-        f"warrants, and the estimate of total numbers is {number(ratio, 2)} times the independent "
-        "one."
+        "surveys. With year effects, a survey's overall level counts for less, and the fit "
+        f"relies more on the proportions between ages and on the catch. Here the {year} "
+        f"survey{'s are' if len(last) > 1 else ' is'} judged to have caught "
+        f"{number(np.exp(effect), 2)} times what the stock warrants, and the estimate of total "
+        f"numbers is {number(ratio, 2)} times the independent one."
     )
     page.figure(charts.year_effects(mixed), "Predicted survey year effects, with 95% intervals.")
     page.keep("year_effects", effects)
@@ -219,9 +216,8 @@ def zeros(page: Page, fit: AdaptFit) -> None:
     if is_published(fit, paper.COD, errors=fit.settings["errors"]):
         page.alert(
             "The paper does not report this sensitivity, and says that leaving the zeros out "
-            "gives similar results. On these "
-            "back-calculated data it does not: the low estimate rests on the four zeros and on "
-            "the value put in their place.",
+            "gives similar results. On these back-calculated data it does not: the low estimate "
+            "rests on the four zeros and on the value put in their place.",
             "warning",
         )
 
@@ -232,9 +228,8 @@ def against_the_paper(page: Page, runs: Both) -> None:
         page.comparison(paper.compare_cod(runs), "Myers and Cadigan (1994)")
         page.text(
             "The paper prints no inputs. The survey was back-calculated from its independent "
-            "fit, so agreement with that "
-            "fit only shows consistency. The correlated fit played no part, so agreement with it "
-            "is a real test."
+            "fit, so agreement with that fit only shows consistency. The correlated fit played "
+            "no part, so agreement with it is a real test."
         )
 
 

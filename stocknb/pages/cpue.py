@@ -62,8 +62,8 @@ def findings(page: Page, study: Study) -> None:
         f"The index in {last['year']:.0f} was "
         f"{number(last['estimate'])}{interval * bool(last['se'] >= 0)}, "
         f"{last['estimate'] / index['estimate'].mean():.2f} times its mean over "
-        f"{count(len(index), 'year')}. "
-        f"It was highest in {peak['year']:.0f}. Its unit is {study.units}.",
+        f"{count(len(index), 'year')}. It was highest in {peak['year']:.0f}. Its unit is "
+        f"{study.units}.",
         f"A {fit.settings['family'].replace('_', '-')} model of "
         f"{count(fit.stats['records'], 'record')} "
         + (
@@ -100,10 +100,8 @@ def data(page: Page, study: Study) -> None:
     if study.example:
         page.text(
             "The paper's records were never printed. These have its numbers of records at each "
-            "level, and "
-            "return its coefficients and residual variance. Which levels occur together is "
-            "random, so the "
-            "standard errors and leverages are not the paper's."
+            "level, and return its coefficients and residual variance. Which levels occur "
+            "together is random, so the standard errors and leverages are not the paper's."
         )
     table = fit.nominal.rename(columns={"estimate": "nominal_rate", "zeros": "zero_catches"})
     page.table(
@@ -277,8 +275,8 @@ def against_the_paper(page: Page, study: Study) -> None:
         return
     page.text(
         "The regression cannot be repeated without the real records, but the steps after it can. "
-        "The paper prints no "
-        "covariances, so each prediction's variance is solved from its printed CV."
+        "The paper prints no covariances, so each prediction's variance is solved from its "
+        "printed CV."
     )
     page.comparison(paper.compare(study.fit), "Gasiukov (1991)")
 

@@ -106,9 +106,8 @@ def retrospective(page: Page, fit: Fit, peels: int) -> None:
     )
     page.text(
         f"The model was refitted without its last years of data, up to {retro.requested}. Mohn's "
-        "rho, the "
-        "mean relative "
-        f"difference between each refit's last year and the full fit, is {values}."
+        "rho, the mean relative difference between each refit's last year and the full fit, is "
+        f"{values}."
     )
     retrospective_warning(page, fit, peels)
     page.bullets(retro.notes)
@@ -181,9 +180,8 @@ def m_profile(page: Page, fit: Fit, multipliers: Sequence[float] | None) -> None
     )
     page.text(
         f"Across these values of M, {labels.in_sentence(labels.name(fit, size))} in {year} runs "
-        "from "
-        f"{number(table[size].min())} to {number(table[size].max())} ({labels.unit(fit, size)}). "
-        "The fit is best at "
+        f"from {number(table[size].min())} to {number(table[size].max())} "
+        f"({labels.unit(fit, size)}). The fit is best at "
         f"{number(best, 2)}{' times the base M' * (not constant)}{edge}; surveys seldom determine "
         "M well."
     )
@@ -249,8 +247,7 @@ def bootstrap(page: Page, fit: SurveyFit, n: int, seed: int = 1) -> None:
         pd.DataFrame(rows),
         "Three intervals on each estimate; where they differ, prefer the profile likelihood. The "
         f"bootstrap and its bias come from {count(result.completed, 'refit')} to resampled {by} "
-        "(seed "
-        f"{seed}).",
+        f"(seed {seed}).",
         formats={"bias": "+.1%"},
     )
 
@@ -281,9 +278,8 @@ def simulation(page: Page, fit: SurveyFit, n: int, seed: int = 1) -> None:
     page.table(
         pd.DataFrame(rows, columns=["survey_errors", "quantity", "median_bias", "coverage"]),
         f"Refits to {n} data sets simulated from this fit (seed {seed}). Coverage is the share of "
-        "95% intervals that held "
-        f"the truth; chance alone moves it by about {100 * 1.96 * np.sqrt(0.95 * 0.05 / n):.0f} "
-        "points.",
+        "95% intervals that held the truth; chance alone moves it by about "
+        f"{100 * 1.96 * np.sqrt(0.95 * 0.05 / n):.0f} points.",
         name="simulation_test",
         formats={"median_bias": "+.1%", "coverage": ".0%"},
     )

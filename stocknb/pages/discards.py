@@ -124,9 +124,8 @@ def findings(page: Page, study: Study) -> None:
         f"In the standard analysis, which ignores discards, {_points(standard)}.",
         f"F0.1 is {none} if all trawl discards survive, and {every} if none do.",
         f"At F = {study.f:g}, {wasted:.0%} of the fish that fishing kills are discards. SSB per "
-        "recruit "
-        f"is {now['percent_msp']:.0f}% of the unfished level, where the standard analysis gives "
-        f"{standard.curve(study.f).at[0, 'percent_msp']:.0f}%.",
+        f"recruit is {now['percent_msp']:.0f}% of the unfished level, where the standard analysis "
+        f"gives {standard.curve(study.f).at[0, 'percent_msp']:.0f}%.",
     ]
     if settings["trawl_cut"] or settings["hook_cut"]:
         said.append(

@@ -68,8 +68,8 @@ def findings(page: Page, fit: IsvpaFit) -> None:
         known = checks["verdict"][f"identifiability of {name}"] == "pass"
         said.append(
             f"{value} at the best fit{bound}. "
-            f"{'Values' if known else 'It is not determined: values'} "
-            f"from {number(near.min())} to {number(near.max())} fit nearly as well."
+            f"{'Values' if known else 'It is not determined: values'} from {number(near.min())} "
+            f"to {number(near.max())} fit nearly as well."
         )
     opening = "At the best fit: " * bool(fit._estimated)
     said += [
@@ -216,10 +216,9 @@ def generations(page: Page, forms: Forms) -> None:
         rank = born["recruitment"].rank().corr(born["generation_factor"].rank())
         page.text(
             f"Over {len(born)} year classes, the rank correlation of the factor with recruitment "
-            "is "
-            f"{rank:+.2f}; it is positive if strong year classes are fished harder. Both come from "
-            "the same catches, and a lower factor implies more fish for a given catch, so errors "
-            "alone tend to make it negative."
+            f"is {rank:+.2f}; it is positive if strong year classes are fished harder. Both come "
+            "from the same catches, and a lower factor implies more fish for a given catch, so "
+            "errors alone tend to make it negative."
         )
         x = ("recruitment", labels.title(fit, "recruitment"))
         pair.append(scatter(born, x, FACTOR, y_guides=1.0, width=HALF))
@@ -276,9 +275,8 @@ def outliers(page: Page, fit: IsvpaFit, factor: float) -> None:
     page.text(
         f"These catches are simulated: they are those predicted at M = {number(truth.stats['m'])} "
         f"and terminal effort {number(truth.stats['terminal_effort'])}, with no error, so the "
-        "truth "
-        f"is known. One catch at a time is multiplied by {factor:g}, and M and terminal effort are "
-        f"searched for again. The typical (median) error in total numbers in {year} is "
+        f"truth is known. One catch at a time is multiplied by {factor:g}, and M and terminal "
+        f"effort are searched for again. The typical (median) error in total numbers in {year} is "
         + join(f"{error:.0%} with {loss.lower()} loss" for loss, error in missed.items())
         + "."
         + " On this stock the median is no safeguard."

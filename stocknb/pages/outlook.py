@@ -258,7 +258,6 @@ def _status_line(outlook: Outlook) -> str:
     last, size = run.table.iloc[-1], labels.title(run.fit, outlook.size)
     return (
         f"{headline(run.checks, 'projection')} Status quo F is {number(points.current_f or 0, 2)} "
-        "and "
-        f"F0.1 is {number(points._points.at['F0.1', 'f'], 2)}. {size} in {last['year']}, at "
-        f"F = {number(last['mean_f'], 2)}: {number(last[outlook.size])}."
+        f"and F0.1 is {number(points._points.at['F0.1', 'f'], 2)}. {size} in {last['year']}, at F "
+        f"= {number(last['mean_f'], 2)}: {number(last[outlook.size])}."
     )

@@ -165,10 +165,8 @@ def sensitivity(page: Page, fit: SurbaFit) -> None:
     changes["Low shrinkage"] = {"lambda_f": LOW_SHRINKAGE, "lambda_s": LOW_SHRINKAGE}
     page.text(
         "Each run changes one assumption. A dome lets catchability fall at the older ages, and a "
-        "flatter q "
-        f"raises it at the young ones. The split gives the years from {split} their own age "
-        "effects. Low "
-        f"shrinkage sets both penalties to {LOW_SHRINKAGE:g}."
+        f"flatter q raises it at the young ones. The split gives the years from {split} their own "
+        f"age effects. Low shrinkage sets both penalties to {LOW_SHRINKAGE:g}."
     )
     runs = {"Base": fit} | fits.alternatives(page, fit, changes)
     page.figure(charts.runs(runs, labels.main_quantities(fit)[:2]), "The sensitivity runs.")
@@ -192,10 +190,9 @@ def beyond_the_paper(page: Page, fit: SurbaFit) -> None:
     new, stats = runs[name], runs[name].stats
     page.text(
         f"The marginal likelihood chooses λf = {stats['lambda_f']:.2g} and λs = "
-        f"{stats['lambda_s']:.2g}. The survey "
-        f"year effects have a standard deviation of {number(stats['phi'] ** 0.5, 2)} on the log "
-        "scale, against "
-        f"{number(stats['sigma'], 2)} for the error of a single age."
+        f"{stats['lambda_s']:.2g}. The survey year effects have a standard deviation of "
+        f"{number(stats['phi'] ** 0.5, 2)} on the log scale, against {number(stats['sigma'], 2)} "
+        "for the error of a single age."
     )
     for row in new.checks.query(
         "check == 'automatic shrinkage' and verdict != 'pass'"

@@ -57,8 +57,7 @@ def findings(page: Page, study: Study) -> None:
     if study.example:
         page.alert(
             "The paper does not print its paired tows, its second key or its length frequencies. "
-            "Those are "
-            "simulated here, and labelled wherever they are used."
+            "Those are simulated here, and labelled wherever they are used."
         )
     page.heading("Findings", 2)
     if len(study.checks):
@@ -69,8 +68,7 @@ def findings(page: Page, study: Study) -> None:
             group = f" in group {row.group}" * (row.group != "all")
             said.append(
                 f"In paired tows{group}, the standard gear caught {_interval(row)} times as much "
-                "as "
-                f"the other.{_label(study.ratio)}"
+                f"as the other.{_label(study.ratio)}"
             )
     if study.coefficients is not None:
         values = study.coefficients
@@ -101,8 +99,8 @@ def findings(page: Page, study: Study) -> None:
         row = study.z.pooled.iloc[-1]
         said.append(
             f"Z from age {study.settings['z_age']} in {row['first']:.0f}-{row['last']:.0f} was "
-            f"{number(row['z'], 2)} per year "
-            f"(standard error {number(row['se'], 2)}), by the {study.survey_name}."
+            f"{number(row['z'], 2)} per year (standard error {number(row['se'], 2)}), by the "
+            f"{study.survey_name}."
         )
     page.bullets([*said, *study.notes])
 
@@ -213,9 +211,8 @@ def keys(page: Page, study: Study) -> None:
     if study.example:
         page.text(
             "The first key is the paper's, for Georges Bank in the first quarter of 1983, in cm. "
-            "The second is drawn "
-            "from the first one's proportions, except at 54 cm, where the paper prints the second "
-            "quarter's fish."
+            "The second is drawn from the first one's proportions, except at 54 cm, where the "
+            "paper prints the second quarter's fish."
         )
     page.keep("pooled_key", study.keys.pooled)
     page.keep("key_tests", tests)
@@ -336,9 +333,7 @@ def mortality(page: Page, study: Study) -> None:
     chart = lines(study.z.annual, YEAR, ("running", Z), dots="z", y_guides=0)
     caption = (
         f"Z from age {study.settings['z_age']} in the {study.survey_name}{state}: from each year "
-        "to "
-        "the next (dots), "
-        f"and over the {count(window, 'year')} that begin there (line)."
+        f"to the next (dots), and over the {count(window, 'year')} that begin there (line)."
     )
     page.figure(chart, caption)
     page.table(
@@ -357,9 +352,8 @@ def as_printed(page: Page, study: Study) -> None:
     z = paper.running_z()
     gap = (z["right"] - z["z_running"]).mean()
     page.text(
-        "The paper's running Z divides three years of fish by four years of survivors. Where both "
-        "can be found, "
-        f"it is lower than the right value by {gap:.2f} a year on average."
+        "The paper's running Z divides three years of fish by four years of survivors. Where "
+        f"both can be found, it is lower than the right value by {gap:.2f} a year on average."
     )
     rows = z.rename(columns={"right": "Three years by three", "z_running": "As printed"})
     rows = rows.melt(["season", "year"], ["Three years by three", "As printed"], "series", "value")

@@ -146,8 +146,7 @@ def _survey_results(raw: Survey | None, s: Mapping[str, Any]) -> dict[str, Any]:
     elif raw is not None and converted is None:
         raise InputError(
             "z_age: it is not set, so there is nothing to do with the survey. Give the youngest "
-            "age "
-            "that it catches fully, or a gear history and ratios to convert it."
+            "age that it catches fully, or a gear history and ratios to convert it."
         )
     return {"coefficients": coefficients, "converted": converted, "z": z}
 

@@ -122,8 +122,7 @@ def _earlier_files(out: Path, name: str) -> list[Path]:
     if theirs:
         raise InputError(
             f"{theirs[0]}: this file was changed, or was not written by stocknb report, so it is "
-            "left as it is. "
-            "Move it, or choose another folder with --out."
+            "left as it is. Move it, or choose another folder with --out."
         )
     return [*present, notebook] if about else []
 
