@@ -207,7 +207,7 @@ class Stock:
         """Write the stock where `read_stock` can read it back. Nothing is ever overwritten.
 
         format: "plain", a folder of CSV tables that keeps everything; "xlsx", the same as one
-        workbook; or "lowestoft", a folder for FLR and SAM, with a warning of what it cannot hold.
+        workbook; or "lowestoft", a folder for FLR and SAM, with a warning of all that differs.
         The default is "xlsx" for a path with that ending, and otherwise "plain".
         """
         from stocknb.readers.writing import write_stock  # the readers import this module

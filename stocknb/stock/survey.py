@@ -103,7 +103,7 @@ class Survey:
 
     def replace(self, **changes: Any) -> "Survey":
         """A copy with some of the constructor's arguments changed."""
-        tables = {"index": self._index, "weights": self._weights, "offset": self._offset}
+        tables: dict[str, Any] = {n: getattr(self, f"_{n}") for n in ("index", "weights", "offset")}
         details = ("timing", "kind", "units", "plus_group", "biomass_ages")
         return Survey(**tables | {name: getattr(self, name) for name in details} | changes)
 

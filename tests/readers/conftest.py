@@ -1,6 +1,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -38,6 +39,12 @@ def assert_same():
             one, other = pd.DataFrame(one), pd.DataFrame(other)
             pd.testing.assert_frame_equal(one, other, check_exact=False, rtol=rtol, atol=0)
 
+    def unweighted(survey):
+        if survey.weights is None:
+            return []
+        zero = survey.index.notna() & (survey.weights.reindex_like(survey.index) == 0)
+        return np.argwhere(zero.to_numpy()).tolist()
+
     def compare(one, other, *, everything=True, rtol=0.0):
         for key in (*TABLES, "landings"):
             if everything or key != "spawning_weight":
@@ -55,6 +62,7 @@ def assert_same():
                 same(a.offset, b.offset, rtol)
                 same(a._timing, b._timing, rtol)
             else:
+                assert unweighted(a) == unweighted(b)
                 assert a._timing.mean() == pytest.approx(b.timing)
 
     return compare

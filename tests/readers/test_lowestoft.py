@@ -100,7 +100,7 @@ def test_a_missing_file_and_a_bad_value_are_reported_together(edited):
 
 def test_written_files_serve_both_sam_and_flr(fixtures, tmp_path, assert_same):
     stock = sn.read_stock(fixtures / "format1")
-    with pytest.warns(sn.ResultWarning, match="spawning_weight, .* cell weights .* offsets"):
+    with pytest.warns(sn.ResultWarning, match="(?s)spawning_weight .* cell weights .* offsets"):
         stock.write(tmp_path, format="lowestoft")
     assert_same(stock, sn.read_stock(tmp_path), everything=False)
 
@@ -112,3 +112,45 @@ def test_written_files_serve_both_sam_and_flr(fixtures, tmp_path, assert_same):
     assert_allclose(first_row("lw.dat"), [40 / 60, 47.5 / 45, 2])
     (tmp_path / "index.txt").unlink()
     assert_allclose(sn.read_stock(tmp_path).catch, stock.catch)
+
+
+def written(stock, folder):
+    """The warning that writing a stock gives."""
+    with pytest.warns(sn.ResultWarning) as caught:
+        stock.write(folder, format="lowestoft")
+    (warning,) = caught
+    return str(warning.message)
+
+
+def test_cells_of_weight_zero_go_out_as_missing_and_come_back(cod, tmp_path, assert_same):
+    off = cod.surveys["rv"].replace(weights=cod.surveys["rv"].index * 0)
+    stock = cod.with_survey("off", off)
+    said = written(stock, tmp_path)
+    assert "26 values of rv and 300 values of off (the whole survey)" in said
+    assert "Other cell weights" not in said and "SAM also needs cn.dat (catch)" in said
+    lines = (tmp_path / "survey.dat").read_text(encoding="utf-8").splitlines()
+    assert lines[1] == "101" and len(lines) == 6 + 26
+    assert [line.split()[1:3] == ["NA", "NA"] for line in lines[6:20]] == [True] * 13 + [False]
+    assert_same(stock, sn.read_stock(tmp_path), everything=False)
+    (tmp_path / "index.txt").unlink()
+    assert sn.read_stock(tmp_path).surveys["rv"].weights.equals(cod.surveys["rv"].weights)
+
+
+def test_an_edit_to_the_tuning_file_beats_the_kept_values(cod, tmp_path):
+    written(cod, tmp_path)
+    path = tmp_path / "survey.dat"
+    path.write_bytes(path.read_bytes().replace(b"1 NA NA", b"1 77 NA", 1))
+    survey = sn.read_stock(tmp_path).surveys["rv"]
+    assert survey.index.loc[1983, 1] == 77 and survey.weights.loc[1983, :2].tolist() == [1, 0]
+
+
+def test_a_stock_without_stock_weights_gets_those_of_its_fits(haddock, tmp_path):
+    said = written(haddock, tmp_path)
+    assert "sw.dat were derived" in said and "SAM also needs" not in said
+    assert "year 1991 and age 0 in mo.dat" in said
+    back, w = sn.read_stock(tmp_path), haddock.catch_weight
+    assert back.stock_weight.loc[1980, 4] == pytest.approx(np.sqrt(w.loc[1979, 3] * w.loc[1980, 4]))
+    again = sn.adapt(back.replace(settings=haddock.settings))
+    assert_allclose(again.series("ssb"), sn.adapt(haddock).series("ssb"))
+    trimmed = haddock.subset(years=(None, 1990), ages=(1, None))
+    assert "beyond the biology" not in written(trimmed, tmp_path / "trimmed")

@@ -38,7 +38,7 @@ def raw(path, first, rows, width):
     return np.where(values < 0, np.nan, values)
 
 
-@pytest.mark.filterwarnings("ignore:Lowestoft files cannot hold")
+@pytest.mark.filterwarnings("ignore:In the Lowestoft files")
 @pytest.mark.parametrize("path", STOCKS)
 def test_each_stock_is_read_and_survives_the_writers(outside, path, tmp_path, assert_same):
     stock = sn.read_stock(outside / path)

@@ -130,6 +130,7 @@ def test_writing_keeps_everything_even_odd_names(stock, tmp_path, assert_same, t
 
 @pytest.mark.parametrize("format", ["plain", "xlsx", "lowestoft"])
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.filterwarnings("ignore:In the Lowestoft files")
 def test_random_stocks_survive_each_writer(tmp_path, assert_same, format, seed):
     rng = np.random.default_rng(seed)
     first_year, first_age = rng.choice([1, 1990]), rng.integers(3)
@@ -141,6 +142,9 @@ def test_random_stocks_survive_each_writer(tmp_path, assert_same, format, seed):
             index=lambda i: i + first_year, columns=lambda j: j + first_age
         )
 
+    def switches():
+        return (table() > 1e3).astype(float)
+
     stock = sn.Stock(
         "Random",
         catch=table() if seed % 4 else None,
@@ -148,8 +152,12 @@ def test_random_stocks_survive_each_writer(tmp_path, assert_same, format, seed):
         m=0.2,
         plus_group=bool(seed % 2),
         surveys={
-            "a": sn.Survey(table(), timing=rng.random(), plus_group=bool(seed % 3)),
-            "b": sn.Survey(table().iloc[:, 0], kind=["ssb", "biomass"][seed % 2]),
+            "a": sn.Survey(
+                table(), timing=rng.random(), plus_group=bool(seed % 3), weights=switches()
+            ),
+            "b": sn.Survey(
+                table().iloc[:, 0], kind=["ssb", "biomass"][seed % 2], weights=switches().iloc[:, 0]
+            ),
         },
     )
     path = stock.write(tmp_path / ("s.xlsx" if format == "xlsx" else "s"), format=format)

@@ -37,6 +37,8 @@ SAM_NAMES = {
     "lf": "landed_fraction",
     "survey": "tuning",
 }
+EVERY_VALUE = "survey_all.dat", "[with cells of weight 0]"
+"""The name, and a tag in the title, of the tuning file that keeps what survey.dat leaves out."""
 FILE_NAME = re.compile(r"\S+\.[A-Za-z]\w{0,3}")
 TABLE_HEADER = re.compile(r'"?(year|age)"?\s*[,;\t]', re.I)
 Roles = dict[Path, str | None]
@@ -66,6 +68,8 @@ def has_sam_name(path: Path) -> bool:
 def by_folder(folder: Path, files: list[Path], reading: Reading) -> Roles:
     """The role of each file in a folder that has no index."""
     named: Roles = {path: SAM_NAMES[path.stem.lower()] for path in files if has_sam_name(path)}
+    kept_apart = _every_value(files)
+    files = [path for path in files if path not in kept_apart]
     coded = {path: _coded(path) for path in files if path not in named and kind_of(path)}
     coded = {path: role for path, role in coded.items() if role not in named.values()}
     if named:
@@ -79,7 +83,7 @@ def by_folder(folder: Path, files: list[Path], reading: Reading) -> Roles:
             )
     roles = named | _without_clashes(coded, None, folder.name, reading)
     _name_unused(files, roles, reading)
-    return roles
+    return roles | kept_apart
 
 
 def by_index(index: Path, reading: Reading) -> tuple[str, Roles]:
@@ -105,7 +109,7 @@ def by_index(index: Path, reading: Reading) -> tuple[str, Roles]:
             listed[path] = _coded(path)
         elif path is not None:  # damaged: reading it will say how
             listed[path] = "tuning" if position == len(slots) > 8 else "unreadable"
-    roles = _without_clashes(listed, slots, index.name, reading)
+    roles = _every_value(files) | _without_clashes(listed, slots, index.name, reading)
 
     have = set(roles.values())
     wanted = [CODES[code] for code in range(4, 9)] + ["tuning"]
@@ -130,6 +134,11 @@ def by_index(index: Path, reading: Reading) -> tuple[str, Roles]:
             reading.problem(index.name, cause, "Add the right one to the index file.")
     _name_unused([*files, *roles], roles, reading)
     return title, roles
+
+
+def _every_value(files: list[Path]) -> Roles:
+    name, tag = EVERY_VALUE
+    return {p: "every value" for p in files if p.name.lower() == name and tag in opening(p)}
 
 
 def _find(name: str, folder: Path, files: list[Path]) -> Path | None:

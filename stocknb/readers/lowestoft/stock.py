@@ -27,7 +27,7 @@ def read_files(title: str, place: str, roles: Roles, reading: Reading) -> Stock:
     tables: dict[str, Table] = {}
     titles, places = {}, {}
     for path, role in roles.items():
-        if role not in (None, "tuning"):
+        if role not in (None, "tuning", "every value"):
             with reading.part():
                 titles[role], tables[role] = read_data(path, reading, total=role in TOTALS)
                 places[role] = path.name
@@ -44,6 +44,9 @@ def read_files(title: str, place: str, roles: Roles, reading: Reading) -> Stock:
     for path in (path for path, role in roles.items() if role == "tuning"):
         with reading.part():
             surveys |= read_tuning(path, reading, plus_age)
+    for path in (path for path, role in roles.items() if role == "every value"):
+        with reading.part():
+            surveys = _restored(surveys, read_tuning(path, reading, plus_age), path.name, reading)
     if older := [n for n, s in surveys.items() if plus_age and s.ages and s.ages[-1] > plus_age]:
         reading.note(
             f"Ages in {join(older)} run past the plus group and were kept apart. Folding the "
@@ -60,6 +63,31 @@ def read_files(title: str, place: str, roles: Roles, reading: Reading) -> Stock:
         origin=next((tag for tag in tags if "plus" not in tag), "observed"),
         **{key: table for key, table in tables.items() if key in (*TABLES, "landings")},
     )
+
+
+def _restored(
+    fitted: dict[str, Survey], every: dict[str, Survey], place: str, reading: Reading
+) -> dict[str, Survey]:
+    """The surveys of the tuning file, and with weight 0 the values that only `every` has."""
+    surveys, names = every | fitted, []
+    for name, whole in every.items():
+        own = fitted.get(name)
+        if own is not None and own.kind != whole.kind:
+            reading.note(f"{place}: {name} is of another kind in the tuning file, so was not used.")
+            continue
+        known = whole.index * np.nan if own is None else own.index
+        known, spare = known.align(whole.index)
+        if (unused := known.isna() & spare.notna()).any(axis=None):
+            oldest = whole if own is None or known.columns[-1] not in own.index.columns else own
+            surveys[name] = (own or whole).replace(
+                index=known.fillna(spare),
+                weights=1.0 - unused,
+                plus_group=oldest.plus_group,
+            )
+            names.append(name)
+    if names:
+        reading.note(f"Values of {join(names)} that only {place} holds have weight 0.")
+    return surveys
 
 
 def _units(titles: dict[str, str], reading: Reading) -> dict[str, str]:

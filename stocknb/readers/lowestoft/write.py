@@ -6,15 +6,18 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from stocknb._text import join
+from stocknb._text import count, join, labelled
 from stocknb.errors import ResultWarning
-from stocknb.readers.lowestoft.folder import CODES, SAM_NAMES
+from stocknb.population import rivard_weights
+from stocknb.readers.lowestoft.folder import CODES, EVERY_VALUE, SAM_NAMES
 from stocknb.readers.sheets import as_text
-from stocknb.stock import Stock
+from stocknb.stock import Stock, Survey
 from stocknb.stock.tables import Table
 
 STEMS = {role: stem for stem, role in SAM_NAMES.items()}
 STEMS |= {"landings": "la", "landed": "ln", "discards": "dn"}
+BIOLOGY = ("stock_weight", "maturity", "m", "f_before_spawning", "m_before_spawning")
+RIVARD = "derived from the catch weights by Rivard's method"
 
 
 def lowestoft_files(stock: Stock) -> dict[str, bytes]:
@@ -32,8 +35,9 @@ def lowestoft_files(stock: Stock) -> dict[str, bytes]:
         counted = role in ("catch", "landed", "discards")
         unit = units["numbers"] if counted else units["weight"] if "weight" in role else ""
         ages = table.ages or stock.ages
+        title = f"{name}{label}: {role.replace('_', ' ')}" + f" ({_one_line(unit)})" * bool(unit)
         files[f"{STEMS[role]}.dat"] = [
-            f"{name}{label}: {role.replace('_', ' ')}" + f" ({_one_line(unit)})" * bool(unit),
+            title + f", {RIVARD}" * (role == "stock_weight" and role not in stock._tables),
             f"1 {codes.get(role, 0)}",
             f"{table.years[0]} {table.years[-1]}",
             f"{ages[0]} {ages[-1]}",
@@ -42,14 +46,16 @@ def lowestoft_files(stock: Stock) -> dict[str, bytes]:
         ]
     by_code = {codes[role]: f"{STEMS[role]}.dat" for role in listed}
     index = [by_code.pop(code, "****") for code in range(1, 9)] + ["****", "****"]
-    if stock.surveys:
-        files["survey.dat"] = _tuning(stock, name + label)
+    fitted = {n: kept for n, s in stock.surveys.items() if (kept := _fitted(s)) is not None}
+    if fitted:
+        files["survey.dat"] = _tuning(fitted, name + label)
         index.append("survey.dat")
+    if any(_unweighted(survey).any() for survey in stock.surveys.values()):
+        files[EVERY_VALUE[0]] = _tuning(stock.surveys, f"{name}{label} {EVERY_VALUE[1]}")
     plus = "plus group" if stock.plus_group else "no plus group"
     files["index.txt"] = [f"{name} [{plus}]{label}", "1", *index, *by_code.values()]
-    if lost := _losses(stock):
-        message = f"Lowestoft files cannot hold {join(lost)}. The plain layout keeps everything."
-        warnings.warn(message, ResultWarning, stacklevel=4)
+    if said := [*_changes(stock, tables, fitted), *_lacking(tables, fitted)]:
+        warnings.warn("\n- ".join(["In the Lowestoft files:", *said]), ResultWarning, stacklevel=4)
     return {file: "\n".join([*lines, ""]).encode() for file, lines in files.items()}
 
 
@@ -76,15 +82,39 @@ def _tables(stock: Stock) -> dict[str, Table]:
         derived["landed_weight"] = np.where(mixed, own, weight)
         if "discards" not in tables:
             derived["discard_weight"] = weight
+        if "stock_weight" not in tables:  # as every fit derives them, through the next 1 January
+            years = range(stock.years.start, stock.years.stop + 1)
+            january = rivard_weights(weight, stock.plus_group)
+            tables["stock_weight"] = Table(years, stock.ages, january)
     return {role: Table(stock.years, stock.ages, v) for role, v in derived.items()} | tables
 
 
-def _tuning(stock: Stock, title: str) -> list[str]:
-    surveys = list(stock.surveys.values())
+def _unweighted(survey: Survey) -> np.ndarray:
+    """Where there is a value that its weight of 0 keeps out of every fit."""
+    weights = 1 if survey._weights is None else survey._weights.on(survey.years, survey.ages)
+    return np.isfinite(survey._index.values) & (weights == 0)
+
+
+def _fitted(survey: Survey) -> Survey | None:
+    """A survey without its cells of weight 0, nor first and last ages that are then empty."""
+    if not (unweighted := _unweighted(survey)).any():
+        return survey
+    index = survey.index.mask(unweighted)
+    filled = np.flatnonzero(index.notna().any())
+    if not filled.size:
+        return None
+    return survey.replace(
+        index=index.iloc[:, filled[0] : filled[-1] + 1],
+        plus_group=survey.plus_group and bool(filled[-1] == index.shape[1] - 1),
+    )
+
+
+def _tuning(named: dict[str, Survey], title: str) -> list[str]:
+    surveys = list(named.values())
     ssb = "".join(f" {i}" for i, survey in enumerate(surveys, 1) if survey.kind == "ssb")
     plus = "".join(f" {i}" for i, survey in enumerate(surveys, 1) if survey.plus_group)
     lines = [f"{title}: tuning data [ssb:{ssb}] [plus:{plus}]", str(100 + len(surveys))]
-    for name, survey in stock.surveys.items():
+    for name, survey in named.items():
         timing = as_text(float(np.mean(survey.timing)))
         lines += [
             _fleet_name(name),
@@ -96,20 +126,74 @@ def _tuning(stock: Stock, title: str) -> list[str]:
     return lines
 
 
-def _losses(stock: Stock) -> list[str]:
-    lost = ["spawning_weight"] * ("spawning_weight" in stock._tables)
-    lost += ["the recorded settings"] * bool(stock.settings)
-    surveys = stock.surveys
-    for what, names in {
-        "cell weights": [n for n, s in surveys.items() if s._weights is not None],
-        "offsets": [n for n, s in surveys.items() if s._offset is not None],
-        "timing by year": [n for n, s in surveys.items() if isinstance(s.timing, pd.Series)],
-        "the ages of a biomass index": [n for n, s in surveys.items() if s.biomass_ages],
-        "the exact name": [n for n in surveys if _fleet_name(n) != n],
+def _changes(stock: Stock, tables: dict[str, Table], fitted: dict[str, Survey]) -> list[str]:
+    """Each way in which the files differ from the stock."""
+    said, surveys = [], stock.surveys
+    if unweighted := [
+        f"{count(n, 'value')} of {name}" + " (the whole survey)" * (name not in fitted)
+        for name, survey in surveys.items()
+        if (n := int(_unweighted(survey).sum()))
+    ]:
+        said.append(
+            f"Cells of weight 0 are missing from survey.dat, so that no other program fits them: "
+            f"{join(unweighted)}. They are kept in {EVERY_VALUE[0]}, and read_stock restores them."
+        )
+    if "stock_weight" in tables and "stock_weight" not in stock._tables:
+        said.append(f"The stock has no stock weights, so those in sw.dat were {RIVARD}.")
+    lost = []
+    if "spawning_weight" in stock._tables:
+        lost.append("spawning_weight is left out, so SSB will use the stock weights.")
+    if stock.settings:
+        lost.append(f"The settings recorded for {join(stock.settings)} are left out.")
+
+    def uneven(weights: Table | None) -> bool:
+        return weights is not None and bool(((weights.values > 0) & (weights.values != 1)).any())
+
+    for sentence, names in {
+        "Other cell weights are left out, so the cells of {} count equally.": [
+            n for n, s in surveys.items() if uneven(s._weights)
+        ],
+        "The offsets of {} are left out, and the index is not adjusted for them.": [
+            n for n, s in surveys.items() if s._offset is not None
+        ],
+        "The timing of {} is its mean over the years.": [
+            n for n, s in surveys.items() if isinstance(s.timing, pd.Series)
+        ],
+        "The ages that {} covers are left out, so it will stand for all ages.": [
+            n for n, s in surveys.items() if s.biomass_ages
+        ],
+        "To suit SAM, {}.": [
+            f"{n!r} is named {_fleet_name(n)!r}" for n in surveys if _fleet_name(n) != n
+        ],
     }.items():
         if names:
-            lost.append(f"{what} ({', '.join(names)})")
-    return lost
+            lost.append(sentence.format(join(names)))
+    return said + lost + ["The plain layout keeps all of that."] * bool(lost)
+
+
+def _lacking(tables: dict[str, Table], fitted: dict[str, Survey]) -> list[str]:
+    """What a SAM run needs and the stock cannot supply."""
+    said = []
+    present = [*tables, *["tuning"] * bool(fitted)]
+    if absent := [
+        f"{stem}.dat ({role})" for stem, role in SAM_NAMES.items() if role not in present
+    ]:
+        said.append(f"SAM also needs {join(absent)}, for which the stock has no data.")
+    data = [s._index for s in fitted.values()] + [tables[k] for k in tables if k == "catch"]
+    beyond: dict[str, list[str]] = {}
+    for role in (role for role in BIOLOGY if role in tables):
+        years = {year for table in data for year in table.years} - set(tables[role].years)
+        ages = {age for table in data for age in table.ages or ()} - set(tables[role].ages or ())
+        gaps = [labelled(noun, gap) for noun, gap in (("year", years), ("age", ages)) if gap]
+        if gaps:
+            beyond.setdefault(join(gaps), []).append(f"{STEMS[role]}.dat")
+    if beyond:
+        gaps = [f"{what} in {join(files)}" for what, files in beyond.items()]
+        said.append(
+            f"The catch or surveys reach beyond the biology, which lacks {'; '.join(gaps)}. "
+            "For SAM, extend the biology, or first trim the stock with subset."
+        )
+    return said
 
 
 def _row(values: np.ndarray) -> str:
