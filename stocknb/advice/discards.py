@@ -1,6 +1,6 @@
 """BIOREF (Correia 1991): reference points when a trawl and a hook fleet both discard."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -258,8 +258,7 @@ def _overridden(
         t["m"] = at_age("m", m, ages, 10)
     if hook_mortality is not None:
         t["hook_mortality"] = at_age("hook_mortality", hook_mortality, ages, 1)
-        one_number = not isinstance(hook_mortality, Mapping) and not np.ndim(hook_mortality)
-        if one_number and hooked.any() and not hooked.all():
+        if not parse.several(hook_mortality) and hooked.any() and not hooked.all():
             t["hook_mortality"] *= hooked
             spared = labelled("age", np.array(ages)[~hooked])
             notes.append(f"Hooking mortality stays 0 at {spared}, as in the table.")

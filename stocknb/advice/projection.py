@@ -208,8 +208,8 @@ def project(
     last five); "low" or "high", one standard error from it; numbers; or a StockRecruit.
     basis: a result of reference_points or per_recruit, whose selectivity and biology to use.
     draws, seed: draw the fit's parameters this many times, and resample recruitment in each.
-    ssb_limit, limit_year: the limit for `risk`: an SSB, or the year whose SSB it is. A SURBA fit
-    has its reference year by default.
+    ssb_limit, limit_year: the limit for `risk`: an SSB, or the year whose SSB it is. By default
+    it is the SSB of the fit's reference year, if it has one.
 
     >>> import stocknb as sn
     >>> fit = sn.adapt(sn.example("gb_haddock"))
@@ -268,6 +268,13 @@ def _basis(fit: Fit, basis: Any) -> tuple[Schedule, Pattern | None, Curves, list
     checks, notes = [inherited(fit), *basis._input_checks], list(basis._input_notes)
     if pattern is None or pattern.fit is not fit:
         pattern, notes = None, ["Selectivity and biology are those of the basis, taken as exact."]
+        first, last = fit._wanted.mean_ages
+        scale = s.selectivity[first - fit.ages.start : last - fit.ages.start + 1].mean()
+        if abs(scale - 1) > 1e-3:
+            notes.append(
+                f"Here f and mean_f multiply the basis's selectivity. The fit's own mean F, over "
+                f"{labelled('age', range(first, last + 1))}, is {number(scale)} times that."
+            )
     return s, pattern, basis._curves, checks, notes
 
 

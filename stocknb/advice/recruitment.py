@@ -155,6 +155,11 @@ def _centred(residuals: np.ndarray) -> Check:
 
 def _pairs(data: Any, years: Any, least: int, notes: list[str]) -> pd.DataFrame:
     if isinstance(data, Fit):
+        if "ssb" not in data._series:
+            raise InputError(
+                f"data: the fit of {data.stock.name} has no SSB, which needs weights at age and "
+                "maturity. Add them with stock.replace(...), and fit again."
+            )
         data = data.stock_recruitment
     if not isinstance(data, pd.DataFrame) or not {"ssb", "recruitment"} <= set(data.columns):
         raise InputError("data: give a fit, or a table with columns ssb and recruitment.")

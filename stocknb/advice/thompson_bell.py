@@ -1,7 +1,7 @@
 """Yield and SSB per recruit (Thompson and Bell), from at-age vectors or from a fit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,10 @@ class PerRecruit(Equilibrium):
 
     @property
     def current_f(self) -> float | None:
-        """The fit's status quo F; None for an analysis of plain vectors."""
+        """The status quo F: the last year's or, for SURBA, that of the selectivity years.
+
+        None for an analysis of plain vectors.
+        """
         return None if self._pattern is None else float(self._pattern.split()[2])
 
     @property
@@ -53,7 +56,9 @@ class PerRecruit(Equilibrium):
         """
         if self._pattern is None:
             raise InputError("status: plain vectors have no current F. Use reference_points(fit).")
-        now, years, series = self.current_f, self._pattern.fit.years, self._pattern.fit._series
+        years, series = self._pattern.fit.years, self._pattern.fit._series
+        # For SURBA, the status quo is the F of the selectivity years, which need not be the last.
+        now = float(replace(self._pattern, rows=np.array([len(years) - 1])).split()[2])
         rows = [(name, years[-1], f, now) for name, f in self._points["f"].dropna().items()]
         if "Fmsy" in self._points.index and "ssb" in series:
             ssb = series["ssb"].values
@@ -193,7 +198,7 @@ def _analyse(
 
 def _ages(vectors: dict[str, Any], first_age: Any) -> range:
     """As many ages as the first vector has values. Labels by age must agree."""
-    sized = [v for v in vectors.values() if isinstance(v, Mapping | list | tuple) or np.ndim(v)]
+    sized = [v for v in vectors.values() if parse.several(v)]
     if not sized or not 1 <= len(sized[0]) <= MAX_AGES:
         raise InputError(f"selectivity: give one value for each age, for 1 to {MAX_AGES} ages.")
     labels: dict[str, list[int]] = {}
