@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from numbers import Integral, Real
+from functools import partial
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,9 +13,11 @@ import pandas as pd
 
 from stocknb._text import count, join
 from stocknb.errors import InputError
-from stocknb.readers import read_records
+from stocknb.estimation import settings as parse
+from stocknb.readers import files, read_records
 
 Source: TypeAlias = pd.DataFrame | str | PathLike[str]
+some = partial(files.some, most=6)
 
 
 def load(source: Source, place: str) -> pd.DataFrame:
@@ -56,14 +59,6 @@ def column(table: pd.DataFrame, name: Any, place: str) -> pd.Series:
     hint = f"Did you mean {close[0]!r}? " if close else ""
     choices = some([repr(c) for c in names], most=30, last="or")
     raise InputError(f"{place}: there is no column {name!r}. {hint}Choose from {choices}.")
-
-
-def some(items: Iterable[object], *, most: int = 6, last: str = "and") -> str:
-    """The first few of a list, and how many more there are."""
-    found = list(items)
-    if len(found) > most:
-        return join([*found[:most], f"{len(found) - most:,} more"], last)
-    return join(found, last)
 
 
 def rows(values: pd.Series | pd.DataFrame, where: np.ndarray) -> str:
@@ -143,11 +138,10 @@ def year_index(values: pd.Series, place: str) -> pd.Index:
 
 def between(value: Any, place: str, low: float, high: float = np.inf) -> float:
     """A finite number above `low` and at most `high`."""
-    number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (number and np.isfinite(value) and low < value <= high):
-        most = "" if np.isinf(high) else f" and at most {high:g}"
-        raise InputError(f"{place}: it is {value!r}. Give a number above {low:g}{most}.")
-    return float(value)
+    try:
+        return float(parse.real(low, high, strict=True)(value))
+    except parse.Unusable as fault:
+        raise InputError(f"{place}: it is {value!r}. {fault}") from None
 
 
 def whole(value: Any, place: str, least: int) -> int:

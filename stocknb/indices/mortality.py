@@ -116,6 +116,20 @@ def survey_z(
     return SurveyZ(checks, tuple(notes), annual, pooled)
 
 
+def _comparable(survey: Survey) -> tuple[pd.DataFrame, list[str]]:
+    """The index on one scale in all years, and notes on what the survey says of its cells."""
+    table, notes = survey.index, []
+    if survey.offset is not None:
+        table = table / np.exp(survey.offset.reindex_like(table).fillna(0))
+        notes.append("The index was divided by exp(offset), to allow for its change of coverage.")
+    if survey.weights is not None:
+        unweighted = (table.notna() & (survey.weights.reindex_like(table) == 0)).to_numpy()
+        if unweighted.any():
+            where = survey._index.naming(unweighted)
+            notes.append(f"Cell weights are ignored, so values of weight 0 can count ({where}).")
+    return table, notes
+
+
 def _plus_groups(
     survey: Survey | Source, age: int | None, groups: Sequence[str] | None
 ) -> tuple[pd.Series, pd.Series, list[str]]:
@@ -127,7 +141,7 @@ def _plus_groups(
     if isinstance(survey, Survey):
         if survey.ages is None:
             raise InputError("survey: it is an index of biomass. Z needs numbers at age.")
-        table, notes = survey.index, []
+        table, notes = _comparable(survey)
     else:
         table = _input.at_age(survey, "survey", ["year"])
         table.index = _input.year_index(pd.Series(table.index, name="year"), "survey")

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -80,8 +80,12 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def some(names: list[str], most: int = 12) -> str:
-    return join(names if len(names) <= most else [*names[:most], f"{len(names) - most} more"])
+def some(items: Iterable[object], most: int = 12, last: str = "and") -> str:
+    """The first few of a list, and how many more there are."""
+    found = list(items)
+    if len(found) > most:
+        found[most:] = [f"{len(found) - most:,} more"]
+    return join(found, last)
 
 
 def files_in(folder: Path) -> list[Path]:

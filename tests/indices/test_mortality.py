@@ -44,3 +44,13 @@ def test_a_missing_year_is_skipped_on_both_sides(tmp_path):
 def test_bad_settings(settings, message):
     with pytest.raises(InputError, match=message):
         survey_z(population(True), **settings)
+
+
+def test_a_change_of_coverage_is_not_taken_for_mortality():
+    table = population(True)
+    offset = table.loc[:1995] * 0 + np.log(0.5)
+    table.loc[:1995] *= 0.5
+    weights = table.loc[[1990], [2]] * 0
+    found = survey_z(Survey(table, offset=offset, weights=weights, plus_group=True), age=2)
+    np.testing.assert_allclose(found.annual["z"], 0.6)
+    assert "exp(offset)" in found.notes[0] and "age 2 in 1990" in found.notes[1]
