@@ -7,29 +7,10 @@ import numpy as np
 import pandas as pd
 
 from stocknb._text import join
-from stocknb.errors import InputError
 from stocknb.estimation import Fit
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import Check, check
-
-
-def argument(name: str, value: Any, parser: parse.Parser) -> Any:
-    """A parsed value, or an InputError that names the argument."""
-    try:
-        return parser(value)
-    except parse.Unusable as fault:
-        raise InputError(f"{name}: cannot use {parse._brief(value)}. {fault}") from None
-
-
-def integer(low: int, high: int) -> parse.Parser:
-    def parser(value: Any) -> int:
-        if isinstance(value, bool) or not isinstance(value, int | np.integer):
-            raise parse.Unusable("Give a whole number.")
-        if not low <= value <= high:
-            raise parse.Unusable(f"Give a whole number from {low:,} to {high:,}.")
-        return int(value)
-
-    return parser
+from stocknb.estimation.settings import argument
 
 
 def at_age(name: str, value: Any, ages: range, high: float = np.inf) -> np.ndarray:
@@ -37,14 +18,6 @@ def at_age(name: str, value: Any, ages: range, high: float = np.inf) -> np.ndarr
     values = argument(name, value, parse.by_label(ages, lambda item: item))
     rate = parse.real(0, high)
     return np.array([argument(f"{name}, age {age}", item, rate) for age, item in values.items()])
-
-
-def require_fit(fit: Any) -> None:
-    if not isinstance(fit, Fit):
-        raise InputError(
-            f"fit: this is a {type(fit).__name__}. Give the result of a model, such as "
-            "adapt(stock)."
-        )
 
 
 def window(name: str, given: Any, fit: Fit, default: Iterable[int]) -> list[int]:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from stocknb._text import cells, count, join, labelled, runs
-from stocknb.advice._input import inherited, require_fit, window
+from stocknb.advice._input import inherited, window
 from stocknb.advice.schedule import Schedule
 from stocknb.errors import InputError
 from stocknb.estimation import Fit
 from stocknb.estimation.checks import Check, check
+from stocknb.estimation.fit import require_fit
 
 RECENT_YEARS = 3
 HIDDEN = 0.1

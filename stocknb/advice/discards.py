@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stocknb._text import labelled
-from stocknb.advice._input import argument, at_age
+from stocknb.advice._input import at_age
 from stocknb.advice.discard_table import read_at_age
 from stocknb.advice.equilibrium import MAX_F, PERCENTS, Curves, Equilibrium
 from stocknb.advice.recruitment import StockRecruit
@@ -19,6 +19,7 @@ from stocknb.errors import InputError
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import check, check_table
 from stocknb.estimation.result import warn_of_failures
+from stocknb.estimation.settings import argument
 from stocknb.population import equilibrium, mean_alive
 
 CAUSES = ("trawl_harvest", "hook_harvest", "trawl_discard_deaths", "hook_discard_deaths")

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize_scalar
 
 from stocknb._text import join, number
-from stocknb.advice._input import argument, rows_of
+from stocknb.advice._input import rows_of
 from stocknb.advice.recruitment import StockRecruit, require_curve
 from stocknb.errors import InputError
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import Check, check
 from stocknb.estimation.result import Result
+from stocknb.estimation.settings import argument
 
 MAX_F = 5.0
 """The highest fully selected F that is searched; it leaves under 1% of the fish each year."""

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from stocknb._text import number, runs
-from stocknb.advice._input import argument, integer, window
+from stocknb.advice._input import window
 from stocknb.advice.equilibrium import Curves
 from stocknb.advice.recruitment import StockRecruit
 from stocknb.errors import InputError
 from stocknb.estimation import Fit
 from stocknb.estimation import settings as parse
+from stocknb.estimation.settings import argument, integer
 
 DEFAULT_YEARS = 3
 MOST_YEARS = 1000

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stocknb._limits import MAX_CELLS
 from stocknb._text import join, labelled, number, runs
-from stocknb.advice._input import argument, inherited, integer, require_fit, rows_of
+from stocknb.advice._input import inherited, rows_of
 from stocknb.advice.averaging import SPLIT, Pattern, average
 from stocknb.advice.equilibrium import MAX_F, Curves
 from stocknb.advice.forward import Paths, Start, forward, uncertain
@@ -21,7 +21,9 @@ from stocknb.errors import InputError
 from stocknb.estimation import Fit
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import Check, check, check_table
+from stocknb.estimation.fit import require_fit
 from stocknb.estimation.result import Result, warn_of_failures
+from stocknb.estimation.settings import argument, integer
 from stocknb.estimation.threads import one_thread
 from stocknb.stock.tables import frame
 

@@ -11,12 +11,13 @@ from scipy.optimize import least_squares
 from scipy.special import fdtri
 
 from stocknb._text import count, join, number, runs
-from stocknb.advice._input import argument, inherited
+from stocknb.advice._input import inherited
 from stocknb.errors import InputError
 from stocknb.estimation import Fit
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import Check, check, check_table
 from stocknb.estimation.result import Result, warn_of_failures
+from stocknb.estimation.settings import argument
 
 TITLES = {"beverton_holt": "Beverton-Holt", "ricker": "Ricker", "shepherd": "Shepherd"}
 DETERMINED = "precision of the curve"

@@ -10,10 +10,10 @@ import pandas as pd
 from scipy.special import expit, ndtr
 
 from stocknb._text import labelled
-from stocknb.advice._input import argument
 from stocknb.advice.discard_table import read_at_age
 from stocknb.errors import InputError
 from stocknb.estimation import settings as parse
+from stocknb.estimation.settings import argument
 
 SPREAD = 8.0
 """Lengths are integrated over this many standard deviations on each side of the mean."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stocknb._limits import MAX_AGES
-from stocknb.advice._input import argument, at_age, integer
+from stocknb.advice._input import at_age
 from stocknb.advice.averaging import SPLIT, Pattern, average
 from stocknb.advice.equilibrium import MAX_F, PERCENTS, Curves, Equilibrium
 from stocknb.advice.recruitment import StockRecruit
@@ -18,6 +18,7 @@ from stocknb.estimation import Fit
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import Check, check, check_table
 from stocknb.estimation.result import warn_of_failures
+from stocknb.estimation.settings import argument, integer
 
 TRUNCATED = 0.2
 """The share of the unfished SSB that may lie beyond the last age without a warning."""

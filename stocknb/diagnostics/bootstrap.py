@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stocknb.diagnostics.runner import Batch, Runs, require_fit, run_all, seeds, usable
+from stocknb.diagnostics.runner import Batch, Runs, run_all, seeds, usable
 from stocknb.estimation import Fit
+from stocknb.estimation.fit import require_fit
 
 
 class Bootstrap(Batch):

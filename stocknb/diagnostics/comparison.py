@@ -1,6 +1,7 @@
 """One stock through every model that its data allow."""
 
 from collections.abc import Callable, Mapping
+from inspect import signature
 from itertools import combinations
 from typing import Any
 
@@ -154,8 +155,12 @@ def compare_models(
     left_out: dict[str, str] = {}
 
     def attempt(name: str, model: Callable[..., Fit], **arguments: Any) -> None:
+        own = dict(settings.get(model.__name__, {}))
+        require_known(f"settings for {model.__name__}", own, tuple(signature(model).parameters)[1:])
+        if m is not None:
+            arguments["m"] = "stock"
         try:
-            fit = model(stock, **arguments | dict(settings.get(model.__name__, {})))
+            fit = model(stock, **arguments | own)
         except InputError as error:
             left_out[name] = str(error)
             return

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from stocknb._text import join
 from stocknb.diagnostics.runner import Batch, Runs
 from stocknb.estimation import Fit
 
@@ -21,6 +22,15 @@ def comparable(base: Fit, other: Fit) -> pd.DataFrame:
         lost += ["mean_f", "mean_z"]
     if other.ages[0] != base.ages[0]:
         lost += ["recruitment", "recruits_per_ssb", "abundance", "mean_z_young"]
+    if other.ages != base.ages:
+        lost += [
+            "abundance",
+            "biomass",
+            "ssb",
+            "relative_ssb",
+            "relative_biomass",
+            "recruits_per_ssb",
+        ]
     if other._scale() != base._scale():
         lost += SCALED
     return summary[~summary["quantity"].isin(lost)]
@@ -60,9 +70,13 @@ class Refits(Batch):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The settings that a refit had to drop or cut down."""
-        return tuple(
-            f"{self.label.replace('_', ' ').capitalize()} {key}: {note}"
-            for key, fit in self.fits.items()
-            for note in fit._resolver.given_way
-        )
+        """The settings that a refit dropped or could not use, and what is not compared."""
+        notes = []
+        for key, fit in self.fits.items():
+            said = list(fit._resolver.given_way)
+            if lost := sorted(set(fit._series) - set(self._summary_of(fit)["quantity"])):
+                said.append(
+                    f"Its ages, scale or reference year differ, so {join(lost)} are not compared."
+                )
+            notes += [f"{self.label.capitalize()} {key}: {note}" for note in said]
+        return tuple(notes)

@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from stocknb.diagnostics.refits import Refits
-from stocknb.diagnostics.runner import require_fit, run_all, usable, whole_number
+from stocknb.diagnostics.runner import run_all, usable, whole_number
 from stocknb.errors import InputError
 from stocknb.estimation import Fit
+from stocknb.estimation.fit import require_fit
 
 
 class Retrospective(Refits):
@@ -83,7 +84,7 @@ def mohn_rho(table: pd.DataFrame) -> float:
 
     Peel k is compared with the full fit k years before the full fit's last year.
     """
-    full = table.iloc[:, 0].dropna()
+    full = table.iloc[:, 0].dropna().sort_index()
     if not 1 < table.shape[1] <= len(full):
         raise InputError(
             "table: give the full fit and at least one peel, with more years than peels."

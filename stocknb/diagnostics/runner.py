@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from stocknb._text import count, number
 from stocknb.errors import InputError, ResultWarning
 from stocknb.estimation import Fit
 from stocknb.estimation.checks import headline
+from stocknb.estimation.settings import argument, integer
 
 WORTH_WORKERS = 4.0
 """Seconds of work below which starting other processes costs more than it saves."""
@@ -112,16 +112,7 @@ def usable(fit: Fit) -> Fit:
 
 
 def whole_number(name: str, value: Any, least: int = 1) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name}: cannot use {value!r}. Give a whole number of at least {least}.")
-    return int(value)
-
-
-def require_fit(fit: Any) -> None:
-    if not isinstance(fit, Fit):
-        raise InputError(
-            f"fit: this is a {type(fit).__name__}. Give the result of surba, adapt or isvpa."
-        )
+    return argument(name, value, integer(least, 2**63))
 
 
 def seeds(n: int, seed: int) -> dict[int, np.random.SeedSequence]:

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from stocknb.diagnostics.refits import Refits, final_values
-from stocknb.diagnostics.runner import Runs, require_fit, run_all, seeds, usable
+from stocknb.diagnostics.runner import Runs, run_all, seeds, usable
 from stocknb.errors import InputError
 from stocknb.estimation import Fit
+from stocknb.estimation.fit import require_fit
 from stocknb.estimation.settings import require_known
 
 SAME_OPTIMUM = 1e-3
-"""Two fits are at the same optimum if their criteria differ by less than this share (or log-likelihood)."""
+"""Two fits are at the same optimum if their log-likelihoods or log losses are this close."""
 
 
 def criterion(fit: Fit) -> float:
@@ -111,7 +112,9 @@ def profile(
     jobs = {v if np.isscalar(v) else f"#{k}": {setting: v} for k, v in enumerate(values, 1)}
     if not jobs:
         raise InputError(f"values: the list is empty. Give some values of {setting}.")
-    runs = run_all(partial(_changed, fit, {}), jobs, f"Profile of {setting}", workers, progress)
+    runs = run_all(
+        partial(_changed, fit, fit._data_led()), jobs, f"Profile of {setting}", workers, progress
+    )
     return Profile(runs, fit, setting)
 
 

@@ -21,7 +21,7 @@ _COLUMNS = ["year", "quantity", "estimate", "lower", "upper", "truth", "run"]
 
 
 class SimulationTest(Batch):
-    """`draws` has each refit's summary beside the truth. Quantities on an arbitrary scale are left out."""
+    """`draws` has each refit's summary beside the truth, but nothing on an arbitrary scale."""
 
     title = "Simulation test, on simulated data"
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stocknb.errors import InputError, Problem
+from stocknb.estimation.settings import argument, by_label, real
 from stocknb.estimation.state import State
 from stocknb.population import caught, equilibrium, survive
 from stocknb.stock import Stock, Survey
@@ -56,15 +57,16 @@ class Truth:
             )
         z = self._f + self._m
         numbers = np.zeros((len(years) + 1, len(ages)))
-        recruits = _positive("recruitment", recruitment, len(years))
+        recruits = _positive("recruitment", recruitment, years)
         numbers[0] = recruits[0] * equilibrium(z[0], plus_group)
         if initial is not None:
-            numbers[0, 1:] = _positive("initial", initial, len(ages) - 1)
+            numbers[0, 1:] = _positive("initial", initial, ages[1:])
         for y, next_recruits in enumerate([*recruits[1:], np.nan]):
             numbers[y + 1] = survive(numbers[y], z[y], plus_group)
             numbers[y + 1, 0] = next_recruits
         self._numbers, self._timing = numbers, timing
-        self.sigma, self.year_sd = sigma, year_sd
+        self.sigma = argument("sigma", sigma, real())
+        self.year_sd = argument("year_sd", year_sd, real())
         self._stock = Stock(
             "Simulated stock",
             origin="simulated",
@@ -103,8 +105,5 @@ class Truth:
         return State(other.years, other.ages, other.plus_group, log_n, z, m)
 
 
-def _positive(name: str, given: Any, size: int) -> np.ndarray:
-    values = np.asarray(given, float)
-    if values.shape not in ((), (size,)) or not np.all(values > 0):
-        raise InputError(f"{name}: give one positive number, or {size} of them.")
-    return np.broadcast_to(values, size)
+def _positive(name: str, given: Any, labels: range) -> np.ndarray:
+    return np.array(list(argument(name, given, by_label(labels, real(strict=True))).values()))

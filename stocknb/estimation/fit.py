@@ -18,7 +18,7 @@ from stocknb.estimation.settings import Resolver, require_known
 from stocknb.estimation.state import Biology, State
 from stocknb.estimation.threads import one_thread
 from stocknb.population import mean_alive, spawning_survival
-from stocknb.stock import Stock
+from stocknb.stock import Stock, Survey
 from stocknb.stock.tables import frame
 
 Fitter = Callable[[Stock, Resolver, np.ndarray | None], Any]
@@ -37,6 +37,13 @@ def run(fitter: Fitter, model: str, stock: Stock, arguments: dict[str, Any]) -> 
     if fit._failure():
         warnings.warn(headline(fit.checks), ResultWarning, stacklevel=3)
     return fit
+
+
+def with_values(stock: Stock, surveys: dict[str, Survey]) -> Stock:
+    """The stock with those of the surveys that a peel has left some value in."""
+    return stock.replace(
+        surveys={n: s for n, s in surveys.items() if np.isfinite(s._index.values).any()}
+    )
 
 
 class Fit:
@@ -206,7 +213,8 @@ class Fit:
 
     def _peel(self, years: int) -> Self:
         """The fit as it would have been some years earlier."""
-        return self._again(self.stock.subset(years=(None, self.years[-1] - years)))
+        stock = self.stock.subset(years=(None, self.years[-1] - years))
+        return self._again(with_values(stock, stock.surveys))
 
     def _failure(self) -> str | None:
         """The finding of the first check that fails."""
@@ -309,4 +317,11 @@ class Fit:
             f"<p>{escape(self._heading())}</p>{table(self._latest())}<ul>{notes}</ul>"
             f"<details><summary>Checks</summary>{table(self.checks)}</details>"
             f"<details><summary>Settings</summary>{table(self.settings.table())}</details></div>"
+        )
+
+
+def require_fit(fit: Any) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"fit: this is a {type(fit).__name__}. Give the result of surba, adapt or isvpa."
         )

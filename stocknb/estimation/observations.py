@@ -17,11 +17,12 @@ from stocknb.stock.tables import ALL, Table, from_frame
 TOTAL = -1
 """The age of a cell of a biomass or SSB index."""
 
-USED, MISSING, YEARS, AGES, POOLED, WEIGHTLESS, ZERO = range(7)
+USED, MISSING, YEARS, AGES, POOLED, PARTIAL, WEIGHTLESS, ZERO = range(8)
 REASONS = {
     YEARS: "outside the model's years",
     AGES: "outside the ages fitted",
     POOLED: "plus group does not match the model's",
+    PARTIAL: "part of the plus group is missing",
     WEIGHTLESS: "weight is zero",
     ZERO: "zero, treated as missing",
 }
@@ -42,6 +43,8 @@ class SurveyCells:
     offset: np.ndarray
     status: np.ndarray
     zero: np.ndarray
+    pool: np.ndarray
+    """The columns summed into the first of them, to match the model's plus group."""
 
     def where(self, mask: np.ndarray) -> list[tuple[int, int | str]]:
         """The years and ages of some cells, as they stand in the survey's own table."""
@@ -78,6 +81,18 @@ class SurveyOptions:
         def weight(value: Any) -> Any:
             return value if isinstance(value, pd.DataFrame) else parse.real()(value)
 
+        def weights(value: Any) -> dict[str, Any]:
+            given = parse.by_name(known, weight)(value)
+            for name, table in given.items():
+                if isinstance(table, pd.DataFrame):
+                    index = stock.surveys[name].index
+                    labels = ((table.index, index.index), (table.columns, index.columns))
+                    if any(set(map(str, mine)) - set(map(str, its)) for mine, its in labels):
+                        raise parse.Outside(
+                            f"Label the table as the index of {name} is labelled.", given
+                        )
+            return given
+
         def ages(value: Any) -> Any:
             return (parse.by_name(known, any_ages) if isinstance(value, Mapping) else any_ages)(
                 value
@@ -85,7 +100,7 @@ class SurveyOptions:
 
         options = cls(
             resolver.get("surveys", parse.names(known), known),
-            resolver.get("weights", parse.by_name(known, weight), dict),
+            resolver.get("weights", weights, dict),
             resolver.get("zeros", parse.word_or("missing", parse.real(strict=True)), "missing"),
             resolver.get("timing", parse.by_name(known, parse.real(0, 1)), dict),
             resolver.get("lag", parse.names(known), list) if "lag" in resolver.names else [],
@@ -109,13 +124,13 @@ class SurveyOptions:
         own_years = np.array(survey.years) + lag
         own_ages = np.array([TOTAL]) if survey.ages is None else np.array(survey.ages) + lag
         weights = _cell_values(survey, survey._weights, 1.0) * self._multiplier(name, survey)
-        status = np.zeros(values.shape, int)
+        offset = _cell_values(survey, survey._offset, 0.0)
+        status, pool = np.zeros(values.shape, int), np.zeros(0, int)
         if survey.ages is not None:
             if plus_group and own_ages[0] <= ages[-1] < own_ages[-1]:
-                pool = values[:, own_ages >= ages[-1]]
-                total = np.where(np.isnan(pool[:, 0]), np.nan, np.nansum(pool, axis=1))
-                values[:, own_ages > ages[-1]] = np.nan
-                values[:, own_ages == ages[-1]] = total[:, None]
+                counted = (own_ages > ages[-1]) & np.isfinite(values).any(axis=0)
+                pool = np.flatnonzero(counted | (own_ages == ages[-1]))
+                status[_sum_into_first(pool, values, weights, offset), pool[0]] = PARTIAL
             elif survey.plus_group != (plus_group and own_ages[-1] == ages[-1]):
                 status[:, -1] = POOLED
             chosen = self.ages.get(name) if isinstance(self.ages, dict) else self.ages
@@ -132,9 +147,19 @@ class SurveyOptions:
         timing = np.zeros(len(own_years)) if lag else survey._timing
         if name in self.timing:
             timing = np.full(len(own_years), self.timing[name])
-        offset = _cell_values(survey, survey._offset, 0.0)
         return SurveyCells(
-            name, survey, lag, own_years, own_ages, values, timing, weights, offset, status, zero
+            name,
+            survey,
+            lag,
+            own_years,
+            own_ages,
+            values,
+            timing,
+            weights,
+            offset,
+            status,
+            zero,
+            pool,
         )
 
     def _multiplier(self, name: str, survey: Survey) -> Any:
@@ -146,6 +171,21 @@ class SurveyOptions:
         if problems:
             raise InputError.listing(problems)
         return _cell_values(survey, table, 1.0)
+
+
+def _sum_into_first(
+    pool: np.ndarray, values: np.ndarray, weights: np.ndarray, offset: np.ndarray
+) -> np.ndarray:
+    """Pool some columns in place, under their lowest weight. Returns the rows that lack a part."""
+    parts = values[:, pool]
+    total, absent = np.nansum(parts, axis=1), np.isnan(parts)
+    with np.errstate(all="ignore"):
+        joint = np.log(total / np.nansum(parts * np.exp(-offset[:, pool]), axis=1))
+    offset[:, pool[0]] = np.where(np.isfinite(joint), joint, offset[:, pool[0]])
+    weights[:, pool[0]] = weights[:, pool].min(axis=1)
+    values[:, pool] = np.nan
+    values[:, pool[0]] = np.where(absent.all(axis=1), np.nan, total)
+    return absent.any(axis=1)
 
 
 def _cell_values(survey: Survey, table: Any, default: float) -> np.ndarray:
@@ -210,15 +250,13 @@ class Observations:
             said = []
             if s.lag:
                 said.append("moved to 1 January of the next year, one age older")
-            if s.ages[0] != TOTAL and np.any(
-                np.isnan(s.values) & np.isfinite(s.survey._index.values)
-            ):
+            if len(s.pool) > 1 and (s.status[:, s.pool[0]] == USED).any():
                 said.append("its oldest ages summed to match the plus group")
             if s.zero.any():
                 said.append(
                     f"{count(int(s.zero.sum()), 'zero')} {treated} ({cells(s.where(s.zero))})"
                 )
-            for code in (YEARS, AGES, POOLED, WEIGHTLESS):
+            for code in (YEARS, AGES, POOLED, PARTIAL, WEIGHTLESS):
                 if left := s.where(s.status == code):
                     which = runs(y for y, _ in left) if code == YEARS else cells(left, 3)
                     if code in (AGES, POOLED):
@@ -232,8 +270,13 @@ class Observations:
         """The surveys with other values in the fitted cells."""
         surveys = {}
         for k, s in enumerate(self.surveys):
-            index = np.where(s.status == MISSING, np.nan, s.survey._index.values)
+            index = s.survey._index.values.copy()
             index[s.status == USED] = values[self.survey == k]
+            if len(s.pool):
+                rows = np.flatnonzero((s.status[:, s.pool[0]] == USED) & ~s.zero[:, s.pool[0]])
+                factor = index[rows, s.pool[0]] / s.values[rows, s.pool[0]]
+                block = np.ix_(rows, s.pool)
+                index[block] = s.survey._index.values[block] * factor[:, None]
             surveys[s.name] = s.survey.replace(index=Table(s.survey.years, s.survey.ages, index))
         return surveys
 

@@ -44,6 +44,8 @@ class Predictor:
             coefficient = np.where(timing > 0, mature, spawning[0][rows])
             timing = np.where(timing > 0, timing, spawning[1][rows])
         first, last = cells.survey.biomass_ages or (ages[0], ages[-1])
+        if cells.survey.biomass_ages:
+            first, last = (min(age + cells.lag, ages[-1]) for age in (first, last))
         coefficient = np.where((np.array(ages) >= first) & (np.array(ages) <= last), coefficient, 0)
         bad = ~(coefficient.sum(axis=1) > 0) | np.isnan(timing).any(axis=1)
         if bad.any():

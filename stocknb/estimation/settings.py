@@ -129,6 +129,26 @@ def require_known(place: str, given: Mapping[str, Any], names: tuple[str, ...]) 
             raise InputError(f"{place}: {name!r} is unknown. {hint}")
 
 
+def argument(name: str, value: Any, parser: Parser) -> Any:
+    """A parsed value, or an InputError that names the argument."""
+    try:
+        return parser(value)
+    except Unusable as fault:
+        raise InputError(f"{name}: cannot use {_brief(value)}. {fault}") from None
+
+
+def integer(low: int, high: int) -> Parser:
+    def parser(value: Any) -> int:
+        if isinstance(value, bool) or not isinstance(value, int | np.integer):
+            raise Unusable("Give a whole number.")
+        if not low <= value <= high:
+            top = f"to {high:,}" if high < 2**63 else "up"
+            raise Unusable(f"Give a whole number from {low:,} {top}.")
+        return int(value)
+
+    return parser
+
+
 def real(low: float = 0, high: float = math.inf, *, strict: bool = False) -> Parser:
     """A finite number from `low` (excluded if strict) to `high`."""
 

@@ -167,7 +167,11 @@ class SurveyFit(Fit):
             raise InputError(
                 f"year: there is no {quantity} for {year}. Choose a year of the summary."
             )
-        k, less = year - self.years.start, self._series[quantity].less
+        k, less = int(year) - self.years.start, self._series[quantity].less
+        if not self._series[quantity].values[k] > 0:
+            raise InputError(
+                f"year: {quantity} is zero in {year}, so it has no interval. Choose another year."
+            )
 
         def target(state: State) -> tuple[float, np.ndarray]:
             found = quantities(state, self._biology, self._wanted).get(quantity)

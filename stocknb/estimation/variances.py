@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from stocknb.errors import InputError
 from stocknb.estimation.estimator import Divisor, Estimator, Optimum, invert
 
 LAMBDA_RANGE = (1e-6, 1e2)
@@ -36,6 +37,11 @@ def solve(
     restricted: bool = False,
 ) -> Solution:
     """Fit the model. A penalty weight of "auto" is chosen by the marginal likelihood."""
+    if correlated and estimator.years.size == estimator.n:
+        raise InputError(
+            "errors: no survey has two ages in any year, so a year effect cannot be told from "
+            'other error. Use errors="independent".'
+        )
     chosen = tuple(name for name, weight in lambdas.items() if weight == "auto")
     weights = {name: 0.01 if name in chosen else float(w) for name, w in lambdas.items()}
     restricted = restricted or bool(chosen)

@@ -143,7 +143,7 @@ def _fit(stock: Stock, resolver: Resolver, start: np.ndarray | None) -> AdaptFit
         correlated=correlated,
         divisor="n" if correlated else divisor,
         lambdas={},
-        restricted=restricted and correlated,
+        restricted=restricted,
     )
     fit = AdaptFit(_fit, stock, resolver, biology, rules.wanted, estimator, solution)
     fit._cohorts = cohorts

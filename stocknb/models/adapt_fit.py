@@ -8,6 +8,7 @@ import pandas as pd
 
 from stocknb._text import join, labelled
 from stocknb.estimation.checks import Check, check
+from stocknb.estimation.fit import with_values
 from stocknb.estimation.survey_fit import Estimates, SurveyFit
 from stocknb.models.cohort_checks import cohort_checks, cohort_notes
 from stocknb.models.cohorts import Cohorts
@@ -107,7 +108,8 @@ class AdaptFit(SurveyFit):
         lower, upper = self._estimator.dynamics.bounds
         theta, variance = self._point.theta, self._solution.covariance.diagonal()
         some = np.any((lower < theta) & (theta < upper) & (variance < VAGUE_CV**2))
-        return super()._clearly_sound() and bool(some) and not self._cohorts.rules.forward
+        doubtful = self._cohorts.rules.forward or self._cohorts.starved(self._state).any()
+        return super()._clearly_sound() and bool(some) and not doubtful
 
     def _peel(self, years: int) -> Self:
         last = self.years[-1] - years
@@ -118,7 +120,7 @@ class AdaptFit(SurveyFit):
             max(year - years, self.years.start) for year in self.settings["recruitment_years"]
         )
         kept: dict[str, Any] = {"recruitment_years": (first, end)} | self._data_led()
-        return self._again(stock.replace(surveys=stock.surveys | keep), kept=kept)
+        return self._again(with_values(stock, stock.surveys | keep), kept=kept)
 
     def _data_led(self) -> dict[str, Any]:
         names = ("estimate_ages", "partial_recruitment")

@@ -13,6 +13,8 @@ from stocknb.models.cohort_rules import LEAST_F
 from stocknb.models.cohorts import Cohorts
 
 HIGH_F = 3.0
+MUCH = 0.25
+"""The share of a year's numbers that, if arbitrary, makes the fit useless."""
 
 
 def cohort_checks(cohorts: Cohorts, state: State) -> Iterable[Check]:
@@ -25,25 +27,31 @@ def cohort_checks(cohorts: Cohorts, state: State) -> Iterable[Check]:
     fold = (
         "Fold the sparse old ages into a younger plus group (stock.fold, or plus_age in a notebook)"
     )
+    raised = cohorts.substituted.copy()
+    raised[-1, cohorts.uncaught] = False
+    young = "Estimate those survivors from a survey, or trim the ages that are seldom caught"
     yield check(
         "zero catches",
-        not cohorts.substituted.any(),
+        not raised.any(),
         "No cohort starts from a zero catch.",
-        f"Numbers cannot be raised from a zero catch, so half the smallest catch at that age stood "
-        f"in for it ({where(cohorts.substituted)}).",
-        f"{fold}, or choose the value with zero_catch.",
+        "Numbers cannot be raised from a zero catch, so a small value stood in for it "
+        f"({where(raised)}). The numbers raised from it are arbitrary.",
+        f"{fold if raised[:, cohorts.oldest :].any() else young}.",
     )
-    starved = np.zeros(f.shape, bool)
-    starved[:, cohorts.oldest] = starved[-1, : rules.true_ages] = True
-    starved[-1, cohorts.terminal.estimated] = False
-    starved &= f < 1.01 * LEAST_F
+    starved = cohorts.starved(state)
+    year, age = np.indices(f.shape)
+    numbers = np.exp(state.log_n[: len(f)])
+    affected = np.isin(year - age, (year - age)[starved])
+    share = ((numbers * affected).sum(axis=1) / numbers.sum(axis=1)).max()
     yield check(
         "starting F",
         not starved.any(),
         "Every cohort starts from a positive F.",
         f"The F that starts a cohort is at its floor of {LEAST_F:g} ({where(starved)}), so those "
-        "cohorts' numbers are arbitrary.",
-        f"{fold}, or revise oldest_ages and partial_recruitment.",
+        f"cohorts' numbers are arbitrary. They make up as much as {share:.0%} of the stock.",
+        "Keep more true ages, fix the oldest age's F with oldest_f, or revise oldest_ages and "
+        "partial_recruitment.",
+        "fail" if share > MUCH else "warning",
     )
     yield check(
         "size of F",
@@ -66,14 +74,17 @@ def cohort_checks(cohorts: Cohorts, state: State) -> Iterable[Check]:
 
 def cohort_notes(cohorts: Cohorts, state: State) -> Iterable[str]:
     rules, terminal = cohorts.rules, cohorts.terminal
-    known = [*terminal.estimated, *terminal.given_f]
+    known = [*terminal.estimated, *terminal.given_f, *cohorts.uncaught]
     if rest := [rules.ages[a] for a in range(cohorts.oldest) if a not in known]:
         yield (
             f"F in {rules.years[-1]} at {labelled('age', rest)} follows from partial recruitment; "
             "no interval allows for error in that."
         )
-    if state.assumed_recruits:
+    filled = [rules.years[-1] - a for a in cohorts.uncaught]
+    filled += [year for year in state.assumed_recruits if year == rules.years.stop]
+    if filled:
+        basis = runs(rules.years[row] for row in cohorts.recruitment_rows())
         yield (
-            f"Numbers at age {rules.ages[0]} in {rules.years.stop} are not estimated: they are the "
-            f"geometric mean of {runs(rules.years[terminal.recruitment_rows])}."
+            f"Numbers at age {rules.ages[0]} in {runs(filled)} are not estimated: they are the "
+            f"geometric mean of {basis}."
         )

@@ -48,6 +48,7 @@ class Rules:
     ages: range
     plus_group: bool
     catch: np.ndarray
+    zero: np.ndarray
     m: np.ndarray
     exact: bool
     min_f: float
@@ -75,7 +76,7 @@ class Rules:
                 "m=0.2, or -p m 0.2 in a report."
             )
         require_complete("m", m, stock)
-        positive = parse.real(strict=True)
+        positive, zero = parse.real(strict=True), catch == 0
         substitute = get("zero_catch", parse.word_or("keep", positive), "keep")
         if substitute != "keep" and not catch.all():
             where = zero_cells(catch == 0, years, ages)
@@ -109,12 +110,13 @@ class Rules:
         ratio = get("oldest_ratio", positive, 1.0)
         for name, needs in (("oldest_ratio", "ratio"), ("oldest_f", "given")):
             if name in resolver.arguments and rule != needs and resolver.values[name] != 1:
-                resolver.notes.append(f'{name} has no effect unless oldest_rule is "{needs}".')
+                resolver.given_way.append(f'{name} has no effect unless oldest_rule is "{needs}".')
         return cls(
             years=years,
             ages=ages,
             plus_group=stock.plus_group,
             catch=catch,
+            zero=zero,
             m=m,
             exact=get("equation", parse.choice("exact", "pope"), "exact") == "exact",
             min_f=get("min_f", parse.real(0, 0.1), 0.0),
@@ -145,10 +147,11 @@ class Rules:
         closing[-1, terminal.estimated] = False
         if self.plus_group:
             closing[: 1 if self.forward else None, -1] = True
-        closing &= self.catch == 0
+        closing &= self.zero
+        raised = closing & (self.catch == 0)
         return np.where(
-            closing, small_catch(self.catch), self.catch
-        ) if closing.any() else self.catch, closing
+            raised, small_catch(self.catch), self.catch
+        ) if raised.any() else self.catch, closing
 
     def terminal(
         self,

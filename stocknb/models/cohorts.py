@@ -64,6 +64,9 @@ class Cohorts:
         self._catch, self._m = self.catch.tolist(), rules.m.tolist()
         self._unfished = np.exp(-rules.m)
         self._floor = np.where(self.substituted, STAND_IN_F, LEAST_F)
+        # The last year's cohorts whose size the catch says nothing about, and those never caught at all.
+        self.blind = np.flatnonzero(self.substituted[-1, : min(self.oldest, self.last)]).tolist()
+        self.uncaught = [a for a in self.blind if rules.zero[self.last - a :].diagonal().all()]
         self._closures = [[self._oldest(y, rules.oldest_rule)] for y in range(self.last)]
         self._closures.append(list(self._last_year()))
 
@@ -119,36 +122,55 @@ class Cohorts:
                 later[a + 1] = n[a] * exp(-f[a] - m[a])
         return np.array(numbers)[:, :-1], np.array(rates), ruled
 
+    def recruitment_rows(self) -> list[int]:
+        """The years whose geometric mean stands for a year class that is not estimated."""
+        known = [y for y in range(self.last + 1) if self.last - y not in self.blind]
+        return [
+            y for y in range(self.last + 1)[self.terminal.recruitment_rows] if y in known
+        ] or known
+
+    def starved(self, state: State) -> np.ndarray:
+        """The closing cells whose F is at its floor, so that their cohorts' numbers are arbitrary."""
+        closing = np.zeros(state.z.shape, bool)
+        closing[:, self.oldest] = closing[-1, : self.oldest] = True
+        closing[-1, self.terminal.estimated + self.uncaught] = False
+        return closing & (state.z - self.rules.m < 1.01 * LEAST_F)
+
     def state(self, theta: np.ndarray) -> State:
         rules, terminal = self.rules, self.terminal
         n, f, ruled = self.trace(np.exp(theta[: len(terminal.estimated)]).tolist())
         d_log_n, d_f = self._derivatives(n, f, np.array(ruled), len(theta))
+        guessed = [self.last - a for a in self.blind]
+        if self.uncaught or not terminal.recruits:
+            rows = self.recruitment_rows()
+            usual, d_usual = np.log(n[rows, 0]).mean(), d_log_n[rows, 0].mean(axis=0)
+            n[-1, 0], d_log_n[-1, 0] = exp(usual), d_usual
+            for a in self.uncaught:
+                year, age = np.arange(self.last - a, self.last + 2), np.arange(a + 2)
+                lived = year[:-1], age[:-1]
+                n[year, age] = np.exp(usual - np.append(0, np.cumsum(rules.m[lived])))
+                d_log_n[year, age], f[lived], d_f[lived] = d_usual, 0.0, 0.0
         if terminal.recruits:
-            n[-1, 0], d_log_n[-1, 0, -1] = exp(theta[-1]), 1.0
-        else:
-            window = terminal.recruitment_rows
-            n[-1, 0], d_log_n[-1, 0] = (
-                exp(np.log(n[window, 0]).mean()),
-                d_log_n[window, 0].mean(axis=0),
-            )
+            n[-1, 0], d_log_n[-1, 0] = exp(theta[-1]), np.eye(len(theta))[-1]
+        elif terminal.next_year:
+            guessed.append(self.last + 1)
         if rules.plus_group:
             plus = self._plus_group(n[:-1, -1], f[:, -1], d_log_n[:-1, -1], d_f[:, -1])
             n, f, d_log_n, d_f = (
                 np.concatenate([whole, part[:, None]], axis=1)
                 for whole, part in zip((n, f, d_log_n, d_f), plus)
             )
-        rows = len(rules.years) + terminal.next_year
-        assumed = (rules.years.stop,) if terminal.next_year and not terminal.recruits else ()
+        size = len(rules.years) + terminal.next_year
         return State(
             rules.years,
             rules.ages,
             rules.plus_group,
-            np.log(n[:rows]),
+            np.log(n[:size]),
             f + rules.m,
             rules.m,
-            d_log_n[:rows],
+            d_log_n[:size],
             d_f,
-            assumed,
+            tuple(rules.years.start + row for row in sorted(guessed)),
         )
 
     @cached_property

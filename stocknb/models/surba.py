@@ -96,7 +96,7 @@ def _fit(stock: Stock, resolver: Resolver, start: np.ndarray | None) -> SurbaFit
         z_only=True,
     )
     if years[-1] in breaks:
-        resolver.notes.append(
+        resolver.given_way.append(
             f"The break in {years[-1]} has no effect: the last year's Z is not estimated."
         )
 

@@ -93,6 +93,16 @@ class SurbaFit(SurveyFit):
             "of its three nearest neighbours, which biomass and SSB include.",
             "Trim the years or ages to those surveyed, or give the zeros a small value.",
         )
+        if self.settings.origin["first_year"] == "default":
+            early = self.excluded["year"].loc[lambda year: year < self.years.start]
+            yield check(
+                "years used",
+                early.nunique() <= 2,
+                "The model starts with the surveys, or within two years of them.",
+                f"The surveys of {runs(early)} are left out, because they miss cohorts of ages "
+                f"{runs(self.ages)}.",
+                "To keep those years, fit fewer ages with survey_ages, or set first_year.",
+            )
         yield from self._catchability_checks()
         chosen = {name: self._solution.optimum.lambdas[name] for name in self._solution.chosen}
         if chosen:

@@ -11,7 +11,6 @@ import pandas as pd
 
 from stocknb._text import join, number
 from stocknb.advice import Bioref, bioref, size_regulation, stock_recruit
-from stocknb.advice._input import argument
 from stocknb.advice.discard_table import read_at_age
 from stocknb.advice.discards import CAUSES, DISCARD_MORTALITIES
 from stocknb.charts import advice as charts
@@ -21,6 +20,7 @@ from stocknb.charts.theme import HALF, WIDE
 from stocknb.errors import InputError
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import headline
+from stocknb.estimation.settings import argument
 from stocknb.pages.advice import point_table
 from stocknb.pages.outlook import alerts
 from stocknb.pages.page import Page, call

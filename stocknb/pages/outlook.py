@@ -18,7 +18,7 @@ from stocknb.advice import (
     reference_points,
     stock_recruit,
 )
-from stocknb.advice._input import argument, rows_of
+from stocknb.advice._input import rows_of
 from stocknb.advice.averaging import average, lacking
 from stocknb.advice.plan import LEVELS
 from stocknb.advice.recruitment import DETERMINED, TITLES
@@ -28,6 +28,7 @@ from stocknb.errors import InputError, ResultWarning
 from stocknb.estimation import Fit
 from stocknb.estimation import settings as parse
 from stocknb.estimation.checks import headline
+from stocknb.estimation.settings import argument
 from stocknb.pages import fits
 from stocknb.pages.page import Page, call
 from stocknb.widgets import Choice, Panel, Slider, View

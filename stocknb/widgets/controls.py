@@ -18,21 +18,18 @@ class Control:
         self.name, self.inputs = name, list(inputs)
         self.box = box or self.inputs[0]
         self._initial = [widget.value for widget in self.inputs]
+        self._placed = self._reported = self._initial
         self._listener: Callable[[], None] = lambda: None
         for widget in self.inputs:
             widget.observe(self._moved, "value")
 
     @property
     def value(self) -> Any:
-        return self.inputs[0].value
+        return self._values()[0]
 
     @property
     def changed(self) -> bool:
-        """A browser may hand a slider's value back with rounding noise, which is not a move."""
-        return not all(
-            math.isclose(widget.value, first) if isinstance(first, float) else widget.value == first
-            for widget, first in zip(self.inputs, self._initial)
-        )
+        return self._values() != self._initial
 
     def listen(self, listener: Callable[[], None]) -> None:
         self._listener = listener
@@ -41,14 +38,32 @@ class Control:
         """Go back to the first position without telling the listener."""
         self._put(self._initial)
 
+    def _values(self) -> list[Any]:
+        return [_read(widget, placed) for widget, placed in zip(self.inputs, self._placed)]
+
     def _put(self, values: Sequence[Any]) -> None:
+        self._placed = list(values)
         for widget, value in zip(self.inputs, values):
             widget.unobserve(self._moved, "value")
             widget.value = value
             widget.observe(self._moved, "value")
+        self._reported = self._values()
 
     def _moved(self, _change: Any) -> None:
-        self._listener()
+        if (values := self._values()) != self._reported:
+            self._reported = values
+            self._listener()
+
+
+def _read(widget: Any, placed: Any) -> Any:
+    """An input's value. A browser snaps a slider to its nearest step, which is not a move."""
+    if isinstance(widget, w.FloatLogSlider):
+        gap, digits = math.log10(widget.value / placed), 3
+    elif isinstance(widget, w.FloatSlider):
+        gap, digits = widget.value - placed, 8
+    else:
+        return widget.value
+    return placed if abs(gap) < 0.51 * widget.step else float(f"{widget.value:.{digits}g}")
 
 
 def _slider(
@@ -73,12 +88,6 @@ def _slider(
     return w.FloatSlider(value, step=step or (high - low) / 100, readout_format=".3g", **bounds)
 
 
-def _tidy(widget: Any) -> float:
-    """A moved slider's value as its readout shows it."""
-    digits = 3 if isinstance(widget, w.FloatLogSlider) else 8
-    return widget.value if isinstance(widget.value, int) else float(f"{widget.value:.{digits}g}")
-
-
 class Slider(Control):
     """A number; a whole one if the value, ends and step all are."""
 
@@ -94,10 +103,6 @@ class Slider(Control):
         log: bool = False,
     ) -> None:
         super().__init__(name, [_slider(label, value, low, high, step, log)])
-
-    @property
-    def value(self) -> float:
-        return _tidy(self.inputs[0])
 
 
 class Sliders(Control):
@@ -116,8 +121,8 @@ class Sliders(Control):
         key_label: str = "{}",
         presets: Mapping[str, Mapping[Any, float]] | None = None,
     ) -> None:
-        self._values = dict(values)
-        self._presets = {"Base run": self._values, **(presets or {})}
+        self._keys = list(values)
+        self._presets = {"Base run": dict(values), **(presets or {})}
         every = [
             value for preset in self._presets.values() for value in preset.values() if value > 0
         ]
@@ -135,11 +140,7 @@ class Sliders(Control):
 
     @property
     def value(self) -> dict[Any, float]:
-        preset = self._presets[self._menu.value]
-        return {
-            key: preset[key] if widget.value == preset[key] else _tidy(widget)
-            for key, widget in zip(self._values, self.inputs)
-        }
+        return dict(zip(self._keys, self._values()))
 
     def reset(self) -> None:
         self._menu.unobserve(self._preset, "value")
@@ -148,7 +149,7 @@ class Sliders(Control):
         super().reset()
 
     def _preset(self, change: Any) -> None:
-        self._put([self._presets[change["new"]][key] for key in self._values])
+        self._put([self._presets[change["new"]][key] for key in self._keys])
         self._listener()
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from simulated import fished
+from simulated import fished, separable, verdict
 
 import stocknb as sn
 
@@ -118,3 +118,30 @@ def test_models_without_their_data_are_named(cod):
     result = sn.compare_models(cod, peels=0)
     assert "no catch at age" in result.left_out["ADAPT"]
     assert result.statements == ["Only SURBA could be fitted, so there is nothing to compare."]
+
+
+def test_a_new_survey_is_peeled_away_without_a_failure_or_a_false_pattern():
+    stock, _, _, q = separable(ages=range(1, 9), sigma=0.05)
+    whole = stock.surveys["gillnet"]
+    padded = whole.index
+    padded.loc[:2017] = np.nan
+    surveys = {
+        "old": whole.replace(index=whole.index.loc[:, :5]),
+        "new": whole.replace(index=padded),
+    }
+    stock = stock.replace(surveys=surveys)
+    assert verdict(sn.surba(stock, q=q), "years used")["verdict"] == "warning"
+    retro = sn.retrospective(sn.surba(stock, q=q, first_year=2001), peels=4)
+    assert retro.completed == 4
+    assert retro.pairs.query("quantity == 'relative_ssb'")["peel"].tolist() == [1, 2]
+    assert any("Peel 3" in note and "not compared" in note for note in retro.notes)
+
+
+def test_a_profile_over_an_idle_setting_says_so(haddock):
+    assert "has no effect" in sn.profile(sn.adapt(haddock), "oldest_ratio", [0.5]).notes[0]
+
+
+def test_a_compared_m_beats_a_recorded_one(haddock):
+    stock = haddock.replace(settings={"adapt": haddock.settings["adapt"] | {"m": 0.2}})
+    result = sn.compare_models(stock, m=0.3, peels=0)
+    assert {float(fit.m.iloc[0, 0]) for fit in result.fits.values()} == {0.3}

@@ -192,3 +192,74 @@ def test_bad_input_names_the_years_and_ages(haddock):
         sn.adapt(short)
     with pytest.raises(sn.InputError, match="no natural mortality"):
         sn.adapt(haddock.replace(m=None))
+
+
+def test_a_runaway_fit_fails(haddock):
+    with pytest.warns(sn.ResultWarning, match="FAILED.*at its floor"):
+        fit = sn.adapt(haddock.fold(4))
+    assert verdict(fit.refit(oldest_f=0.3), "starting F")["verdict"] == "pass"
+
+
+@pytest.mark.parametrize("zero_catch", ["keep", 0.001])
+def test_a_cohort_never_caught_or_surveyed_gets_mean_recruitment(zero_catch):
+    stock, numbers, _ = fished()
+    catch = stock.catch
+    catch[1] = 0.0
+    fit = sn.adapt(
+        stock.replace(catch=catch), survey_ages=(2, 8), oldest_ages=(4, 7), zero_catch=zero_catch
+    )
+    usual = np.exp(np.log(fit.numbers.loc[2005:2013, 1]).mean())
+    assert_allclose(fit.numbers.loc[2014:, 1], usual)
+    assert fit.numbers.loc[2015, 2] == pytest.approx(usual * np.exp(-0.25))
+    assert_allclose(fit.numbers.loc[2014, 2:], numbers.loc[2014, 2:], rtol=1e-5)
+    assert fit.series("recruitment").index[-1] == 2013
+    assert "age 1 in 2014-2015 are not estimated" in " ".join(fit.notes)
+
+
+def test_a_recorded_substitute_that_starts_a_cohort_is_flagged():
+    stock, *_ = fished()
+    catch = stock.catch
+    catch.loc[2014, 2] = 0
+    fit = sn.adapt(stock.replace(catch=catch), zero_catch=0.001, estimate_ages=[2, 4, 5, 6, 7, 8])
+    assert "age 2 in 2014" in verdict(fit, "zero catches")["finding"]
+    assert 2013 not in fit.series("recruitment").index
+
+
+def test_pooling_respects_weights_gaps_and_offsets():
+    stock, _, f = fished(plus=True)
+    index = stock.surveys["trawl"].index
+    index[10], index[9] = 0.3 * index[9], 0.7 * index[9]
+    weights, offset = 0 * index + 1, 0 * index
+    index.loc[2012, 10], weights.loc[2012, 10] = 1e6, 0
+    index.loc[2013, 10] = np.nan
+    index.loc[:2000, 10] *= 3
+    offset.loc[:2000, 10] = np.log(3)
+    survey = sn.Survey(index, timing=0.4, weights=weights, offset=offset)
+    fit = sn.adapt(stock.replace(surveys={"trawl": survey}), oldest_ages=(4, 7))
+    assert sorted(fit.excluded["year"]) == [2012, 2013]
+    for run in (fit, fit.refit(sn.simulate(fit, sigma=0))):
+        assert run.stats["rss"] < 1e-12
+        assert_allclose(run.f, f, rtol=1e-6)
+
+
+def test_a_lagged_biomass_index_ages_by_a_year():
+    stock, numbers, _ = fished()
+    total = (
+        (numbers * stock.stock_weight).loc[1996:2014, 3:5].sum(axis=1).rename(lambda year: year - 1)
+    )
+    stock = stock.with_survey(
+        "late", sn.Survey(total, kind="biomass", timing=0.9, biomass_ages=(2, 4))
+    )
+    assert sn.adapt(stock, lag=["late"], oldest_ages=(4, 7)).stats["rss"] < 1e-12
+
+
+def test_what_cannot_be_used_is_refused(haddock):
+    with pytest.raises(sn.InputError, match="Label the table"):
+        sn.adapt(haddock, weights={"spring": pd.DataFrame(np.ones((24, 10)))})
+    with pytest.raises(sn.InputError, match="no survey has two ages"):
+        sn.adapt(haddock, survey_ages=(3, 3), errors="correlated")
+
+
+def test_the_year_effect_test_under_the_restricted_likelihood():
+    fit = sn.adapt(fished(sigma=0.2, year_sd=0.4)[0], errors="correlated", likelihood="restricted")
+    assert fit.year_effect_test()["p_value"] < 1e-6

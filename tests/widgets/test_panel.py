@@ -103,3 +103,11 @@ def test_values_as_people_type_them():
     assert shell_value(np.array([1, 2])) == '"[1, 2]"'
     with pytest.raises(sn.InputError, match="not a list or mapping"):
         parse_value("[1, 2")
+
+
+def test_a_browser_snapping_a_slider_to_its_step_is_not_a_move():
+    panel = opened(surba, "surba", "cod_3ps")
+    panel.controls["lambda_f"].inputs[0].value = 0.103
+    assert panel.result is panel.base
+    panel.controls["lambda_f"].inputs[0].value = 0.112
+    assert panel.result.settings["lambda_f"] == 0.112
