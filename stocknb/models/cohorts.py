@@ -64,7 +64,7 @@ class Cohorts:
         self._catch, self._m = self.catch.tolist(), rules.m.tolist()
         self._unfished = np.exp(-rules.m)
         self._floor = np.where(self.substituted, STAND_IN_F, LEAST_F)
-        # The last year's cohorts whose size the catch says nothing about, and those never caught at all.
+        # The last year's cohorts that start from a zero catch, and those of them never caught.
         self.blind = np.flatnonzero(self.substituted[-1, : min(self.oldest, self.last)]).tolist()
         self.uncaught = [a for a in self.blind if rules.zero[self.last - a :].diagonal().all()]
         self._closures = [[self._oldest(y, rules.oldest_rule)] for y in range(self.last)]

@@ -88,7 +88,7 @@ def per_recruit(page: Page, outlook: Outlook) -> None:
     alerts(page, result.checks)
     weight, f = labels.stock_unit(fit.stock, "weight"), result.points["f"]
     guides = {name: f[name] for name in _main(f.index)} | {
-        str(fit.years[-1]): result.current_f or 0
+        str(fit.years[-1]): result.status["current"].iloc[0]
     }
     x, curves = labels.title(fit, "mean_f"), _curves(weight)
     top = _top(outlook)

@@ -257,7 +257,10 @@ def mean_residual_view() -> View:
 def status_line(fit: Fit) -> str:
     size = labels.main_quantities(fit)[0]
     year, row = latest(fit, size)
-    return f"{headline(fit.checks)} {labels.title(fit, size)} in {year}: {with_interval(row)}."
+    origin = f" {fit.stock.origin.capitalize()} data." * (fit.stock.origin != "observed")
+    return (
+        f"{headline(fit.checks)} {labels.title(fit, size)} in {year}: {with_interval(row)}.{origin}"
+    )
 
 
 def refit_panel(page: Page, fit: Fit, controls: Sequence[Any], views: Sequence[View]) -> Panel:

@@ -41,6 +41,7 @@ export default { async render({model, el}) {
 def _widget_class() -> Any:
     class LiveChart(anywidget.AnyWidget):
         _esm = vl_convert.javascript_bundle(_SCRIPT)
+        _css = ".stocknb-live { min-width: 0 } .stocknb-live svg { max-width: 100%; height: auto }"
         spec = traitlets.Dict().tag(sync=True)
         base = traitlets.Dict().tag(sync=True)
         now = traitlets.Dict().tag(sync=True)

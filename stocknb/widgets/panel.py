@@ -46,7 +46,8 @@ class Panel:
         for button in buttons:
             button.box.on_click(lambda _, button=button: self.press(button))
         left = w.VBox([*(c.box for c in self.controls.values()), w.HBox([b.box for b in buttons])])
-        row = w.Box([left, self.chart], layout={"flex_flow": "row wrap"})
+        left.layout.flex = "0 0 auto"
+        row = w.HBox([left, w.Box([self.chart], layout={"flex": "0 1 auto", "min_width": "0"})])
         self.widget = w.VBox([self.status, row, self.code])
         self._show({})
 
