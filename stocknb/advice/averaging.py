@@ -214,7 +214,7 @@ def _dome_check(s: Schedule) -> Check:
     hidden = (ages > ages[s.selectivity.argmax()]) & (s.selectivity < HIDDEN)
     share = ssb[hidden].sum() / ssb.sum()
     return check(
-        "old fish selected",
+        "selection of old fish",
         share < HIDDEN,
         "The fishery reaches the old fish.",
         f"Selectivity is below {HIDDEN} at {labelled('age', ages[hidden])}, where {share:.0%} of "

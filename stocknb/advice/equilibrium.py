@@ -110,7 +110,7 @@ class Curves:
         absent = [name for name in absent if self.viable or name not in ("Fmsy", "Fcrash")]
         found = [
             check(
-                "yield has a maximum",
+                "maximum of yield",
                 not np.isnan(f["Fmax"]),
                 "Yield per recruit has a maximum.",
                 f"Yield per recruit has no maximum: it is still rising at {top}, so there is no "

@@ -27,7 +27,7 @@ from stocknb.estimation.settings import argument, integer
 from stocknb.estimation.threads import one_thread
 from stocknb.stock.tables import frame
 
-ATTAINED = "catch attained"
+ATTAINED = "catch target"
 MULTIPLIERS = (0, 0.5, 0.75, 1, 1.25)
 FAN = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 

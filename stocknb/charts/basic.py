@@ -114,7 +114,7 @@ def _guides(channel: str, guides: Mapping[str, float] | float | None) -> list[Ch
         layers.append(once.mark_rule(color=GREY, strokeDash=[5, 4], strokeWidth=1.3).encode(**at))
         if label:
             place = (
-                {"x": "width", "align": "right", "dy": -7}
+                {"x": 6 + 60 * k, "align": "left", "dy": -7}
                 if channel == "y"
                 else {"y": 6 + 14 * k, "align": "left", "dx": 4}
             )
@@ -321,7 +321,12 @@ def bubbles(
     )
     chart = chart.encode(
         x=x_axis(x[1], width=width).scale(zero=False, nice=False, padding=step),
-        y=alt.Y("y:O", title=y[1], sort=rows, axis={"labelOverlap": False, "labelFontSize": 12}),
+        y=alt.Y(
+            "y:O",
+            title=y[1],
+            sort=rows,
+            axis={"labelOverlap": False, "labelFontSize": 12, "minExtent": 24},
+        ),
         size=alt.Size("size:Q", scale={"range": [0, 1.3 * step**2]}, legend=legend),
         fill=alt.Fill("sign:N", scale={"domain": signs, "range": [BLUE, "white"]}, legend=key),
         stroke=alt.Stroke(

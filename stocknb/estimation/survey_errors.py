@@ -47,6 +47,8 @@ class SurveyErrors:
         self.log_det = float(np.log(self.inflation).sum() - np.log(weight).sum())
         self.weighted_q = weighted_q
         self.q_weight = self.weight if weighted_q else np.ones_like(self.weight)
+        # A low weight cannot mean a wild cell if that cell counts in full towards q.
+        self.noise_root = self.root if weighted_q else np.maximum(self.root, np.median(self.root))
         self.q_total = scales.sum(self.q_weight)
         self._q_inverse = np.linalg.inv(self._q_information()) if ratio else None
 
@@ -60,7 +62,9 @@ class SurveyErrors:
         """The covariance of log q over σ², were the stock known."""
         if self._q_inverse is not None:
             return self._q_inverse
-        return np.diag((self.scales.sum(self.q_weight**2 / self.weight) / self.q_total**2)[:, 0])
+        return np.diag(
+            (self.scales.sum((self.q_weight / self.noise_root) ** 2) / self.q_total**2)[:, 0]
+        )
 
     def remove_q(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best log q for each column, and what is left of the column."""

@@ -258,13 +258,13 @@ class SurveyFit(Fit):
         fitted, years = np.sqrt(self._solution.variance), self._estimator.years
         year_sd = fitted * np.sqrt(self._errors.ratio) if year_sd is None else year_sd
         own = rng.normal(0, fitted if sigma is None else sigma, len(self._data))
-        return own / self._errors.root[:, 0] + rng.normal(0, year_sd, years.size)[years.label]
+        return own / self._errors.noise_root[:, 0] + rng.normal(0, year_sd, years.size)[years.label]
 
     def _resample(self, rng: np.random.Generator) -> np.ndarray:
         """Residuals drawn within each survey, by cell or by whole years, and scaled up for the
         parameters fitted."""
         data, estimator = self._data, self._estimator
-        root = self._errors.root[:, 0]
+        root = self._errors.noise_root[:, 0]
         draws = np.empty(len(data))
         for k in np.unique(data.survey):
             mine = np.flatnonzero(data.survey == k)

@@ -204,13 +204,15 @@ def _catchability(
 
     def default() -> Any:
         found = {name: default_q(cells, ages, m) for name, cells in by_age.items()}
+        shapes = []
         for name, values in found.items():
             full = min(age for age in ages if values[age] == 1)
-            rising = f"rising to age {full}, then flat" if full > ages.start else "flat"
-            resolver.notes.append(
-                f"No q was given, so the catch curve of {name} set it: {rising}. "
-                "The level of Z rests on this; give q if you know it."
-            )
+            shapes += [f"rising to age {full} in {name}"] * (full > ages.start)
+        shape = f"{join(shapes)}, and otherwise flat" if shapes else "flat"
+        resolver.notes.append(
+            f"No q was given, so it was set from the catch curve: {shape}. "
+            "The level of Z rests on this; give q if you know it."
+        )
         return found if len(found) > 1 else next(iter(found.values()))
 
     q = resolver.get("q", read, default)

@@ -17,7 +17,7 @@ def kernel_manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
     """A manager whose kernel is quiet and has these environment variables set."""
     # Jupyter expands $NAME in a kernel's environment.
     literal = {name: value.replace("$", "$$") for name, value in environment.items()}
-    quiet = ["--log-level=ERROR", "--HistoryManager.enabled=False"]
+    quiet = ["--log-level=CRITICAL", "--HistoryManager.enabled=False"]
     spec = KernelSpec(**KERNEL | {"argv": KERNEL["argv"] + quiet}, env=literal)
 
     class Manager(AsyncKernelManager):

@@ -87,7 +87,7 @@ def test_points_are_exact_where_algebra_gives_them(m):
 def test_a_curve_with_no_maximum_says_so():
     result = per_recruit(**FLAT, plus_group=True)
     assert result.points.loc["Fmax"].isna().all()
-    assert "no maximum" in finding(result, "yield has a maximum")["finding"]
+    assert "no maximum" in finding(result, "maximum of yield")["finding"]
     assert "no maximum" in repr(result)
 
 
@@ -160,9 +160,9 @@ def test_zero_weights_are_gaps_and_are_named(vpa, haddock):
 
 
 def test_old_fish_hidden_from_the_fishery_are_reported(vpa):
-    assert finding(reference_points(vpa), "old fish selected")["verdict"] == "pass"
+    assert finding(reference_points(vpa), "selection of old fish")["verdict"] == "pass"
     domed = reference_points(vpa.refit(plus_ratio=0.05))
-    assert "age 9" in finding(domed, "old fish selected")["finding"]
+    assert "age 9" in finding(domed, "selection of old fish")["finding"]
 
 
 @pytest.mark.parametrize("advise", [reference_points, project, stock_recruit])

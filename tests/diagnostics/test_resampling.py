@@ -124,3 +124,14 @@ def test_simulating_from_a_fit_without_noise_gives_it_back(haddock):
 def test_bad_sizes(fit, arguments):
     with pytest.raises(sn.InputError, match="whole number"):
         sn.bootstrap(fit, **arguments)
+
+
+def test_cells_switched_off_by_a_tiny_weight_do_not_wreck_an_unweighted_q(fit):
+    weights = 0 * fit.stock.surveys["trawl"].index + 1
+    weights.loc[:1998] = 1e-4
+    muted = fit.refit(weights={"trawl": weights}, q_mean="unweighted")
+    assert_allclose(muted.catchability["log_q_se"], fit.catchability["log_q_se"], rtol=0.25)
+    result = sn.bootstrap(muted, 30, workers=1)
+    last = result.summary.query("quantity == 'ssb'").iloc[-1]
+    assert result.completed == 30
+    assert last["upper"] / last["lower"] < 1.6
