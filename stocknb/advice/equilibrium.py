@@ -118,7 +118,7 @@ class Curves:
                 "Use F0.1 or a %MSP point.",
             ),
             check(
-                "points reached",
+                "reach of the points",
                 not absent,
                 "Every other point was found.",
                 f"There is no {join(absent, 'or')} below {top}.",
@@ -130,7 +130,7 @@ class Curves:
         found += rows_of(curve.checks)
         found.append(
             check(
-                "stock replaces itself",
+                "replacement",
                 self.viable,
                 "The unfished stock replaces itself.",
                 "With this curve and biology even the unfished stock dies out, so there is no "
@@ -142,7 +142,7 @@ class Curves:
             low, high = curve.data["ssb"].min(), curve.data["ssb"].max()
             found.append(
                 check(
-                    "Bmsy within the data",
+                    "range of Bmsy",
                     low <= bmsy <= high,
                     "Bmsy lies within the SSB that the curve was fitted to.",
                     f"Bmsy, {number(bmsy)}, lies outside the SSB seen, {number(low)} to "

@@ -146,7 +146,7 @@ def _centred(residuals: np.ndarray) -> Check:
     """A curve that was given may be in other units, or from another time."""
     bias, n = residuals.mean(), len(residuals)
     return check(
-        "curve matches the data",
+        "fit of the curve",
         n * bias**2 <= fdtri(1, n - 1, 0.95) * residuals.var(ddof=1),
         "The data lie about the curve.",
         f"Recruitment was on average {number(np.exp(bias))} times what the curve gives.",

@@ -94,7 +94,7 @@ def test_a_curve_with_no_maximum_says_so():
 def test_an_unreachable_percentage_and_a_short_life_are_reported():
     result = per_recruit(**FLAT | {"selectivity": [0, 0, 1]})
     assert np.isnan(result.f_at("F30%"))
-    assert "F20%, F30% or F40%" in finding(result, "points reached")["finding"]
+    assert "F20%, F30% or F40%" in finding(result, "reach of the points")["finding"]
     assert f"{np.exp(-0.6):.0%}" in finding(result, "oldest age")["finding"]
 
 
