@@ -73,12 +73,13 @@ def finding(fit: Fit, quantity: str) -> str:
         if rank
         else f"{row['estimate'] / history.median():.0%} of the {span} median"
     )
+    verb = "were" if quantity == "abundance" else "was"
     if fit.relative and not quantity.startswith("mean_"):
-        return f"{name} in {year} was {against}."
+        return f"{name} in {year} {verb} {against}."
     name += "," * ("," in name)
     interval = with_interval(row).partition(" ")[2]
     return (
-        f"{name} in {year} was {number(row['estimate'])} {unit} {interval}".strip()
+        f"{name} in {year} {verb} {number(row['estimate'])} {unit} {interval}".strip()
         + f", {against}."
     )
 

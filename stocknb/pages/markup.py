@@ -25,7 +25,7 @@ def alert(text: str, level: str) -> str:
     style = (
         f"border-left:5px solid {COLOURS[level]};background:{COLOURS[level]}1A;padding:.5em .9em"
     )
-    return f'<p class="alert-{level}" style="{style}">{escape(text)}</p>'
+    return f'<p class="verdict-{level}" style="{style}">{escape(text)}</p>'
 
 
 def caption(label: str, text: str) -> str:

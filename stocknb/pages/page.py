@@ -83,7 +83,7 @@ class Page:
 
     def title(self, text: str, *, origin: str = "observed", source: str = "") -> None:
         """The heading. Data that were not observed are labelled here and in every caption."""
-        self._about["title"] = text
+        self._about["title"] = text + f", {origin} data" * (origin != "observed")
         self.origin = origin
         self._html(f'<h1 style="font-size:1.6em">{escape(text)}</h1>', text)
         if source:

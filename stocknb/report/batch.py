@@ -86,4 +86,6 @@ def _attempt(run: Run, out: Path, progress: bool) -> tuple[Run, str | None]:
         render(run.notebook, out, run.parameters, name=run.name, progress=progress)
     except (InputError, RuntimeError, OSError) as error:
         return run, str(error)
+    except Exception as error:  # Whatever goes wrong in one report, the others must go on.
+        return run, f"{type(error).__name__}: {error}"
     return run, None

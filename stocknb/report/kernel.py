@@ -18,7 +18,10 @@ def kernel_manager(environment: dict[str, str]) -> type[AsyncKernelManager]:
     # Jupyter expands $NAME in a kernel's environment.
     literal = {name: value.replace("$", "$$") for name, value in environment.items()}
     quiet = ["--log-level=CRITICAL", "--HistoryManager.enabled=False"]
-    spec = KernelSpec(**KERNEL | {"argv": KERNEL["argv"] + quiet}, env=literal)
+    spec = KernelSpec(
+        **KERNEL | {"argv": KERNEL["argv"] + quiet},
+        env=literal | {"PYDEVD_DISABLE_FILE_VALIDATION": "1"},
+    )
 
     class Manager(AsyncKernelManager):
         @property

@@ -149,7 +149,7 @@ def test_profile_limits_are_where_the_sum_of_squares_rises_by_t_squared():
         vpa = sn.cohort_analysis(stock, terminal_f=f, **rules)
         assert vpa.series("mean_f").loc[2014, "estimate"] == pytest.approx(f)
         errors = np.log(stock.surveys["trawl"].index / vpa.numbers.loc[:2014]) + 0.4 * vpa.z
-        rise = (((errors - errors.mean()) ** 2).sum(axis=None) - fit.stats["rss"]) / fit.stats[
+        rise = (((errors - errors.mean()) ** 2).to_numpy().sum() - fit.stats["rss"]) / fit.stats[
             "sigma2"
         ]
         assert rise**0.5 == pytest.approx(t.ppf(0.975, 160 - 9), rel=0.01)

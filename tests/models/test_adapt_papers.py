@@ -109,7 +109,7 @@ def test_haddock_standard_errors_with_the_papers_one_percent_steps(haddock, fit)
 
 
 def test_true_zeros_are_bundled(haddock, northern_cod):
-    assert (haddock.catch == 0).sum(axis=None) == 6
+    assert (haddock.catch == 0).to_numpy().sum() == 6
     assert (northern_cod.surveys["autumn"].index.loc[1993, 9:] == 0).all()
 
 

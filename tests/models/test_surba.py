@@ -42,7 +42,7 @@ def test_values_from_a_separate_implementation(fit):
     split = fit.refit(blocks=[1994], lambda_s=0.02).stats
     assert -2 * split["log_likelihood"] == pytest.approx(535.7, abs=0.15)
     assert split["parameters"] == 82
-    assert (fit.f < 0).sum(axis=None) == 19
+    assert (fit.f < 0).to_numpy().sum() == 19
     no_offset = fit.stock.replace(surveys={"rv": fit.stock.surveys["rv"].replace(offset=None)})
     assert -fit.refit(no_offset).stats["log_likelihood"] == pytest.approx(269.59, abs=0.005)
 
