@@ -45,7 +45,8 @@ def to_html(notebook: Any, title: str) -> str:
             html = _output(output, len(parts))
             if html.partition(">")[2].startswith('<p class="caption"><b>Figure'):
                 html = f"<figure>{parts.pop()}{html}</figure>"
-            parts.append(html)
+            if html:  # A progress bar leaves as many empty outputs as the clock allows.
+                parts.append(html)
     body, contents = _number_sections("\n".join(parts))
     body = body.replace("<h2", f"<nav><b>Contents</b><ol>{contents}</ol></nav>\n<h2", 1)
     return page(title, f"<main>\n{body}\n</main>")
