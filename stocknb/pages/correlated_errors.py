@@ -64,7 +64,7 @@ def findings(page: Page, fit: AdaptFit, runs: Both) -> None:
     if len(table := _zero_runs(fit)):
         totals = table.loc[table["errors"] == "correlated", "total"].dropna()
         said.append(
-            f"The surveys hold {count(len(fit.zeros), 'zero')}. Depending on how they are "
+            f"The fitted cells hold {count(len(fit.zeros), 'zero')}. Depending on how they are "
             f"treated, the estimate with year effects runs from {number(totals.min())} to "
             f"{number(totals.max())}."
         )

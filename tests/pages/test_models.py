@@ -54,7 +54,7 @@ def test_adapt_on_northern_cod_leaves_out_what_needs_weights(shown):
 def test_correlated_errors_on_haddock(shown):
     run("correlated_errors", data="gb_haddock", **SMALL)
     text = prose("correlated_errors", shown)
-    assert "The surveys hold 36 zeros" in text
+    assert "The fitted cells hold 36 zeros" in text
     assert not re.search(r"\bcod\b|1993|Printed|\bnan\b", text)
 
 
